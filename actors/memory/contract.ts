@@ -1,0 +1,75 @@
+import type { Chain, Footprint } from '../../machines/certification.ts';
+import type { Session, Slot } from '../../machines/vocabulary.ts';
+import type { Clock } from '../ports.ts';
+
+/** What the memory needs from the replica that hosts it. */
+export interface MemoryHost {
+  readonly clock: Clock;
+  /** Says that `hasUnsent()` has become true. The replica calls `seal` later, never from inside this call. */
+  wake(): void;
+  /** An error from a user's callback that has no promise to reject. */
+  report(error: unknown): void;
+}
+
+/**
+ * What became of a sealed batch: the indexes of its aborted transactions, or 'dropped' when it never
+ * was and never will be certified, or 'unknown' when a checkpoint has hidden its verdicts.
+ */
+export type BatchOutcome = readonly number[] | 'dropped' | 'unknown';
+
+export interface SealedBatch {
+  /** Empty when the batch only marks a position, for fresh reads. A read token may send those. */
+  readonly bytes: Uint8Array;
+  /** Called once, after the batch's commits are part of the state here. Runs no user code. */
+  settle(outcome: BatchOutcome): void;
+}
+
+/** The state as it stood when the reader was made, however many slots are applied meanwhile. */
+export interface SnapshotReader {
+  /** A few hundred kilobytes and a few milliseconds per call; `undefined` at the end. */
+  next(): Uint8Array | undefined;
+  close(): void;
+}
+
+/** Builds a state on the side. Dropping it before `install` leaves no trace. */
+export interface SnapshotLoader {
+  /** Throws `MalformedDataError`. */
+  add(chunk: Uint8Array): void;
+  /** Replaces the state at once. References that users hold stay valid. Runs no user code. */
+  install(slot: Slot): void;
+}
+
+/**
+ * What the replica needs from the memory. Given the same slots, or a snapshot and the slots after it,
+ * every memory answers `apply` alike. Only `seal` and `publish` may run user code.
+ */
+export interface ReplicatedMemory<T extends Footprint = Footprint> {
+  hasUnsent(): boolean;
+  /** Takes unsent transactions, up to about `limitBytes` but at least one chain. Batches settle in order. */
+  seal(limitBytes: number): SealedBatch;
+  /** Throws `MalformedDataError`, and every replica then skips the batch. */
+  decode(bytes: Uint8Array): readonly Chain<T>[];
+  /** Applies all of a certified transaction, or returns false and changes nothing. Never throws. */
+  apply(transaction: T): boolean;
+  /** Follows each certified batch, so that replicas can give way to one whose transactions keep losing. */
+  noteVerdicts(
+    origin: Session,
+    isOwn: boolean,
+    chains: readonly Chain<T>[],
+    aborted: readonly number[],
+  ): void;
+  finishSlot(slot: Slot): void;
+  /** Follows a run of slots or an install: resolves calls, reruns bodies, tells watchers. */
+  publish(): void;
+  /** Several readers may be open at once. */
+  readSnapshot(): SnapshotReader;
+  loadSnapshot(): SnapshotLoader;
+  /** Resolves once everything committed anywhere before the call is applied here. Works before `open`. */
+  barrier(): Promise<void>;
+  /** Lets bodies run. Calls made earlier have waited. */
+  open(): void;
+  /** While set, a transaction that writes rejects with `error` before anything is sent. */
+  refuseWrites(error: Error | undefined): void;
+  /** Rejects sealed calls with `OutcomeUnknownError`, all other and later calls with `reason`; clears timers. */
+  close(reason: Error): void;
+}

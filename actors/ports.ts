@@ -1,0 +1,72 @@
+import type { ReplicaId } from '../machines/vocabulary.ts';
+
+/** Everything a replica needs from its platform. Node, browsers and the simulation each supply one. */
+export interface Ports {
+  transport: Transport;
+  store: Store;
+  clock: Clock;
+}
+
+export type Access = 'read' | 'write';
+
+/**
+ * Carries packets. It may lose, repeat or reorder them, and drops rather than queue without bound.
+ * It vouches for `from`: a non-voter never appears under a voter's id.
+ */
+export interface Transport {
+  /** Resolves once listening, without waiting for peers. Rejects if it cannot listen. */
+  open(listener: TransportListener): Promise<void>;
+  /** Never called with the replica's own id. The packet is not changed afterwards. */
+  send(to: ReplicaId, packet: Uint8Array): void;
+  /** Sends to every other voter within reach. A non-voter may have just one. */
+  broadcast(packet: Uint8Array): void;
+  close(): Promise<void>;
+}
+
+export interface TransportListener {
+  /** The replica keeps views of `packet`, so its bytes must not be reused. */
+  receive(from: ReplicaId, packet: Uint8Array, access: Access): void;
+  /** Hints that spare a timeout. Either may be wrong or missing. */
+  linkUp(peer: ReplicaId): void;
+  linkDown(peer: ReplicaId): void;
+  /** Tells a non-voter what the cluster lets it do. Until then it assumes 'write'. */
+  granted(access: Access): void;
+  /** Stops the replica for a reason that retrying cannot cure, such as a refused token. */
+  fail(error: Error): void;
+}
+
+/** A put, or without `value` a deletion. */
+export interface StoreChange {
+  key: string;
+  value?: Uint8Array;
+}
+
+/** A store that finds it has lost finished writes puts this key, with any value, before `open` resolves. */
+export const DAMAGE_KEY = 'damage';
+
+/** A durable map with one owner at a time. Failures reject with a `StorageError`. */
+export interface Store {
+  open(): Promise<void>;
+  get(key: string): Promise<Uint8Array | undefined>;
+  /** The keys that start with `prefix`, in any order. */
+  keys(prefix: string): Promise<string[]>;
+  /** All or nothing, and synced before it resolves. Several writes may be under way at once. */
+  write(changes: readonly StoreChange[]): Promise<void>;
+  close(): Promise<void>;
+}
+
+export type Cancel = () => void;
+
+/** Time and chance: what the simulation must control for a seed to replay a run. */
+export interface Clock {
+  /** Monotonic milliseconds from any origin. */
+  now(): number;
+  after(delayMs: number, callback: () => void): Cancel;
+  /** Runs `callback` once pending promise jobs and ready I/O have had their turn. Never a timer. */
+  defer(callback: () => void): void;
+  /** Uniform in [0, 1), and unrelated between replicas. */
+  random(): number;
+}
+
+/** The part of pino's interface that a replica uses; `console` fits too. */
+export type Logger = Record<'debug' | 'info' | 'warn' | 'error', (details: object, message: string) => void>;

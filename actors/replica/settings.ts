@@ -1,0 +1,100 @@
+import * as v from 'valibot';
+import { FAILURE_MODELS, type FailureModel, type ReplicaId } from '../../machines/vocabulary.ts';
+import { ConfigurationError } from '../errors.ts';
+import type { Logger } from '../ports.ts';
+
+const KIB = 1024;
+const MIB = 1024 * KIB;
+export const MAX_VOTERS = 15;
+
+export interface Tuning {
+  /** How many slots a leader keeps open at once. */
+  windowSize: number;
+  /** The size at which a batch, or a slot, is closed. */
+  batchBytes: number;
+  /** The pause between heartbeats, and the unit in which all timeouts are counted. */
+  heartbeatMs: number;
+  /** How long a leader may stay silent before it is replaced. */
+  suspectMs: number;
+  /** How much log is written between automatic checkpoints, or the last checkpoint's size if larger. */
+  checkpointBytes: number;
+  /** How much decided log stays in memory for peers that lag. Beyond it they get a checkpoint. */
+  retainedLogBytes: number;
+}
+
+export const DEFAULT_TUNING: Tuning = {
+  windowSize: 2,
+  batchBytes: 256 * KIB,
+  heartbeatMs: 100,
+  suspectMs: 1000,
+  checkpointBytes: 4 * MIB,
+  retainedLogBytes: 4 * MIB,
+};
+
+/** The options that every platform's `createReplica` takes. */
+export interface CommonOptions extends Partial<Tuning> {
+  failureModel?: FailureModel;
+  /** Without one the replica is silent. */
+  logger?: Logger;
+  /** Hears of errors thrown by listeners and `onCommit` callbacks, and of a failure that stops the replica. */
+  onError?: (error: unknown) => void;
+}
+
+export interface ReplicaSettings extends CommonOptions {
+  /** `null` for a non-voting replica, whose `failureModel` only says whether it keeps state in its store. */
+  id: ReplicaId | null;
+  /** One name per voter, the same on all of them. Empty on a non-voter. */
+  members: readonly string[];
+  /** Lets a majority found the cluster without the other voters. */
+  bootstrap?: boolean;
+}
+
+export function wholeNumber(min: number, max: number) {
+  const message = `must be a whole number from ${min} to ${max}`;
+  return v.pipe(v.number(message), v.integer(message), v.minValue(min, message), v.maxValue(max, message));
+}
+
+const isLogger = (value: unknown): boolean =>
+  ['debug', 'info', 'warn', 'error'].every((level) => typeof Object(value)[level] === 'function');
+
+/** Valibot entries for `CommonOptions`, to spread into a platform's own. */
+export const commonOptionEntries = {
+  failureModel: v.optional(v.picklist(FAILURE_MODELS, `must be one of ${FAILURE_MODELS.join(', ')}`)),
+  logger: v.optional(v.custom<Logger>(isLogger, 'must have debug, info, warn and error methods')),
+  onError: v.optional(v.function('must be a function')),
+  windowSize: v.optional(wholeNumber(1, 128)),
+  batchBytes: v.optional(wholeNumber(1, 16 * MIB)),
+  heartbeatMs: v.optional(wholeNumber(1, 60_000)),
+  suspectMs: v.optional(wholeNumber(2, 600_000)),
+  checkpointBytes: v.optional(wholeNumber(1, 1024 * MIB)),
+  retainedLogBytes: v.optional(wholeNumber(1, 1024 * MIB)),
+};
+
+/** Throws a `ConfigurationError` that names the first unknown or wrong option. */
+export function checkOptions(entries: v.ObjectEntries, options: unknown): void {
+  if (typeof options !== 'object' || options === null || Array.isArray(options)) {
+    throw new ConfigurationError('The options must be an object.');
+  }
+  const unknown = Object.keys(options).find((name) => !Object.hasOwn(entries, name));
+  if (unknown !== undefined) {
+    const known = Object.keys(entries).sort().join(', ');
+    throw new ConfigurationError(`Unknown option ${JSON.stringify(unknown)}. The options are: ${known}.`);
+  }
+  const issue = v.safeParse(v.object(entries, 'is required'), options).issues?.[0];
+  if (issue) {
+    throw new ConfigurationError(`Option ${v.getDotPath(issue)} ${issue.message}; got ${issue.received}.`);
+  }
+}
+
+export function tuningOf(options: Partial<Tuning>): Tuning {
+  const given = Object.entries(options).filter(
+    ([name, value]) => name in DEFAULT_TUNING && value !== undefined,
+  );
+  const tuning: Tuning = { ...DEFAULT_TUNING, ...Object.fromEntries(given) };
+  if (tuning.suspectMs < 2 * tuning.heartbeatMs) {
+    throw new ConfigurationError(
+      `Option suspectMs (${tuning.suspectMs}) must be at least twice heartbeatMs (${tuning.heartbeatMs}).`,
+    );
+  }
+  return tuning;
+}

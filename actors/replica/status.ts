@@ -1,0 +1,39 @@
+import type { Ballot, FailureModel, ReplicaId, Slot } from '../../machines/vocabulary.ts';
+
+export type Phase =
+  | 'created'
+  | 'loading'
+  /** Waiting to meet the voters in `waitingFor`, or any voter of an existing cluster. */
+  | 'founding'
+  /** This voter lost its memory, and does not vote until its peers have made up for it. */
+  | 'rejoining'
+  /** Too many voters lost their memory. Only a restore starts the cluster again. */
+  | 'stranded'
+  | 'catchingUp'
+  | 'running'
+  /** Reads work; commits wait for a majority. */
+  | 'suspended'
+  | 'stopped'
+  | 'failed';
+
+export interface Status {
+  /** `null` on a non-voting replica. */
+  id: ReplicaId | null;
+  phase: Phase;
+  /** What the replica is waiting for, or why it failed, as a sentence. */
+  reason: string | null;
+  waitingFor: ReplicaId[];
+  role: 'leader' | 'candidate' | 'follower' | 'passive' | 'non-voter';
+  leader: ReplicaId | null;
+  ballot: Ballot;
+  /** The last slot applied here. */
+  applied: Slot;
+  /** The slot of the newest stored checkpoint. */
+  checkpointed: Slot;
+  /** Verdicts on the transactions of all replicas, counted since this one started. */
+  commits: number;
+  aborts: number;
+  clusterId: string | null;
+  members: string[];
+  failureModel: FailureModel;
+}
