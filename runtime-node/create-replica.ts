@@ -1,0 +1,74 @@
+import { ClientTransport } from '../actors/link/client-transport.ts';
+import { silenceMsFor } from '../actors/link/link.ts';
+import { Reporter } from '../actors/link/reporter.ts';
+import type { Transport } from '../actors/ports.ts';
+import { MemoryStore } from '../actors/replica/memory-store.ts';
+import { type ReplicaSettings, tuningOf } from '../actors/replica/settings.ts';
+import type { Status } from '../actors/replica/status.ts';
+import { Stm } from '../actors/replica/stm.ts';
+import { memberName } from './address.ts';
+import { nodeClock } from './clock.ts';
+import { VoterTransport } from './network/voter-transport.ts';
+import { websocketTo } from './network/websocket.ts';
+import { dataDirOf, type ReplicaOptions, type Role, roleOf } from './options.ts';
+import { DiskStore } from './store/disk-store.ts';
+
+const NO_NETWORK: Transport = { async open() {}, send() {}, broadcast() {}, async close() {} };
+
+/**
+ * Makes a replica for this process: a voter (`id` and `peers`), a non-voting replica (`connect`), or,
+ * with neither, a cluster of one that opens no ports. Nothing is opened until `start()`.
+ *
+ * @throws ConfigurationError if an option is unknown, wrong, or at odds with another.
+ */
+export function createReplica(options: ReplicaOptions = {}): Stm {
+  const role = roleOf(options);
+  const dataDir = dataDirOf(options, role);
+  const { failureModel, bootstrap, logger, onError } = options;
+  const settings: ReplicaSettings = {
+    ...tuningOf(options),
+    id: role.id,
+    members: membersOf(role),
+    failureModel,
+    bootstrap,
+    logger,
+    onError,
+  };
+  const stm: Stm = new Stm(settings, {
+    transport: transportOf(role, options, () => stm.status()),
+    store: dataDir === undefined ? new MemoryStore() : new DiskStore(dataDir, logger),
+    clock: nodeClock,
+  });
+  return stm;
+}
+
+function membersOf(role: Role): string[] {
+  if (role.kind === 'voter') return role.peers.map(memberName);
+  return role.kind === 'embedded' ? ['embedded'] : [];
+}
+
+function transportOf(role: Role, options: ReplicaOptions, status: () => Status): Transport {
+  if (role.kind === 'embedded') return NO_NETWORK;
+  const silenceMs = silenceMsFor(tuningOf(options).suspectMs);
+  const reporter = new Reporter(options, nodeClock);
+  if (role.kind === 'voter') {
+    const { id, address } = role;
+    return new VoterTransport({
+      ...options,
+      id,
+      address,
+      members: membersOf(role),
+      silenceMs,
+      reporter,
+      status,
+    });
+  }
+  return new ClientTransport({
+    urls: [...role.urls],
+    token: options.token,
+    transports: websocketTo('client', options.tls),
+    clock: nodeClock,
+    silenceMs,
+    reporter,
+  });
+}

@@ -1,0 +1,2 @@
+export { createReplica } from './create-replica.ts';
+export type { Authorize, ReplicaOptions, TlsOptions } from './options.ts';

@@ -1,0 +1,100 @@
+import type { IncomingMessage } from 'node:http';
+import * as v from 'valibot';
+import { ClientHello, Hello, mismatchOf, type Refusal } from '../../actors/link/handshake.ts';
+import type { Wire } from '../../actors/link/wire.ts';
+import type { Access, TransportListener } from '../../actors/ports.ts';
+import type { Status } from '../../actors/replica/status.ts';
+import { FIRST_NON_VOTER, type ReplicaId } from '../../machines/vocabulary.ts';
+import type { TlsOptions } from '../options.ts';
+import { Endpoint } from './endpoint.ts';
+import { Gate, type GateOptions } from './gate.ts';
+import { LinkTable } from './link-table.ts';
+import { type Route, serveRoutes } from './routes.ts';
+
+const MIB = 1024 * 1024;
+const DEFAULT_MAX_CLIENTS = 256;
+/** A writer's packet holds a few batches at most; a reader only asks and acknowledges. */
+const PACKET_LIMIT_BYTES: Record<Access, number> = { read: MIB, write: 64 * MIB };
+
+export interface ClientPortOptions extends GateOptions {
+  id: ReplicaId;
+  host: string;
+  port: number;
+  tls: TlsOptions | undefined;
+  maxClients?: number;
+  silenceMs: number;
+  status(): Status;
+}
+
+/** The client port: links to non-voting replicas, and HTTP routes, behind one gate. */
+export class ClientPort {
+  readonly links: LinkTable;
+  readonly gate: Gate;
+  readonly endpoint: Endpoint;
+  /** What the port answers to GET, by path. */
+  readonly routes = new Map<string, Route>();
+  readonly #options: ClientPortOptions;
+  readonly #maxClients: number;
+  // Ids are never reused, so a packet meant for a client that has left cannot reach a newcomer.
+  #nextId: ReplicaId = FIRST_NON_VOTER;
+  #watchdog: NodeJS.Timeout | undefined;
+
+  constructor(options: ClientPortOptions) {
+    this.#options = options;
+    this.#maxClients = options.maxClients ?? DEFAULT_MAX_CLIENTS;
+    this.links = new LinkTable(options.silenceMs, options.reporter);
+    this.gate = new Gate(options);
+    this.endpoint = new Endpoint({
+      ...options,
+      maxLinks: this.#maxClients,
+      // The origin is checked in the handshake, because a page cannot learn why an upgrade failed.
+      allowUpgrade: () => true,
+      onRequest: serveRoutes(this.routes, this.gate, options.reporter),
+      onWire: (wire, request, trust) => this.#answer(wire, request, trust),
+    });
+  }
+
+  async open(listener: TransportListener): Promise<void> {
+    this.links.listener = listener;
+    await this.endpoint.listen();
+    this.#sendClientsAwayWhileCutOff();
+  }
+
+  async close(): Promise<void> {
+    clearInterval(this.#watchdog);
+    this.links.close();
+    await this.endpoint.close();
+  }
+
+  #answer(wire: Wire, request: IncomingMessage, trust: () => void): void {
+    const conclude = (verdict: Access | Refusal): void => {
+      if (!wire.isOpen) return;
+      if (typeof verdict !== 'string') {
+        wire.say(verdict);
+      } else if (this.links.size >= this.#maxClients) {
+        this.#options.reporter.warn(`Turned a client away: maxClients is ${this.#maxClients}.`);
+        wire.say({ refused: 'busy', reason: 'the voter has as many clients as its maxClients allows' });
+      } else {
+        trust();
+        wire.say({ voter: this.#options.id, access: verdict });
+        this.links.add(this.#nextId++, wire, verdict, PACKET_LIMIT_BYTES[verdict]);
+      }
+    };
+    wire.expect(Hello, (hello) => {
+      const mismatch = mismatchOf(hello, 'client');
+      if (mismatch) conclude(mismatch);
+      else if (v.is(ClientHello, hello)) void this.gate.admit(request, hello.token).then(conclude);
+      else wire.cut('the handshake was malformed');
+    });
+  }
+
+  /** A voter without a majority still answers heartbeats, so its clients would never try another. */
+  #sendClientsAwayWhileCutOff(): void {
+    let wasRunning = true;
+    this.#watchdog = setInterval(() => {
+      const isRunning = this.#options.status().phase === 'running';
+      if (!isRunning && !wasRunning) this.links.cutAll('this voter cannot commit');
+      wasRunning = isRunning;
+    }, this.#options.silenceMs);
+  }
+}

@@ -1,0 +1,67 @@
+import { Counter, Gauge, Registry } from 'prom-client';
+import type { Traffic } from '../../actors/link/link.ts';
+import type { Status } from '../../actors/replica/status.ts';
+import type { LinkTable } from './link-table.ts';
+import { json, type Reply, type Route } from './routes.ts';
+
+type LinksByPort = Record<'replica' | 'client', LinkTable>;
+
+const PREFIX = 'paxos_stm_';
+
+const TRAFFIC_COUNTERS: [name: string, help: string, field: keyof Traffic][] = [
+  ['sent_packets_total', 'Packets handed to links.', 'sentPackets'],
+  ['sent_bytes_total', 'Bytes handed to links.', 'sentBytes'],
+  ['received_packets_total', 'Packets received.', 'receivedPackets'],
+  ['received_bytes_total', 'Bytes received.', 'receivedBytes'],
+  ['dropped_packets_total', "Packets dropped because a link's queue was full.", 'droppedPackets'],
+];
+
+/** The routes for load balancers, operators and Prometheus. */
+export function monitoringRoutes(status: () => Status, links: LinksByPort): [path: string, Route][] {
+  const health = (): Reply => {
+    const { phase } = status();
+    return json(phase === 'running' ? 200 : 503, { phase });
+  };
+  return [
+    ['/health', { isPublic: true, reply: health }],
+    ['/status', { reply: () => json(200, status()) }],
+    ['/metrics', { reply: () => metrics(status(), links) }],
+  ];
+}
+
+/** Built afresh for each scrape, so that the commit path pays nothing for it. */
+async function metrics(status: Status, links: LinksByPort): Promise<Reply> {
+  const registry = new Registry();
+  const describe = (name: string, help: string, labelNames: string[]) => ({
+    name: PREFIX + name,
+    help,
+    labelNames,
+    registers: [registry],
+  });
+  const gauge = (name: string, help: string, ...labels: string[]) => new Gauge(describe(name, help, labels));
+  const counter = (name: string, help: string, ...labels: string[]) =>
+    new Counter(describe(name, help, labels));
+
+  gauge('phase', 'Is 1 for the phase that the replica is in.', 'phase').labels(status.phase).set(1);
+  gauge('is_leader', 'Is 1 on the leader.').set(Number(status.role === 'leader'));
+  gauge('has_leader', 'Is 1 while a leader is known.').set(Number(status.leader !== null));
+  gauge('ballot', 'The current ballot. It grows with every election.').set(status.ballot);
+  gauge('applied_slot', 'The last slot applied.').set(status.applied);
+  gauge('checkpointed_slot', 'The slot of the newest stored checkpoint.').set(status.checkpointed);
+  counter('commits_total', 'Transactions of the whole cluster that committed.').inc(status.commits);
+  counter('aborts_total', 'Attempts of the whole cluster that met a conflict.').inc(status.aborts);
+  gauge('resident_memory_bytes', 'Resident memory of the process.').set(process.memoryUsage.rss());
+
+  const ports = Object.entries(links);
+  const open = gauge('links', 'Open links.', 'port');
+  const queued = gauge('queued_bytes', 'Bytes that wait for a slow peer.', 'port');
+  for (const [port, table] of ports) {
+    open.labels(port).set(table.size);
+    queued.labels(port).set(table.queuedBytes);
+  }
+  for (const [name, help, field] of TRAFFIC_COUNTERS) {
+    const total = counter(name, help, 'port');
+    for (const [port, { traffic }] of ports) total.labels(port).inc(traffic[field]);
+  }
+  return { status: 200, headers: { 'content-type': registry.contentType }, body: await registry.metrics() };
+}
