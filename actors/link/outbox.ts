@@ -21,7 +21,9 @@ export const costOf = (bytes: Uint8Array): number => bytes.length + BOOKKEEPING_
 /** The sending half of a link: cuts packets into frames, and sends them as fast as they are acknowledged. */
 export class Outbox {
   readonly #send: (frame: Frame) => void;
-  readonly #waiting: Uint8Array[] = [];
+  // The queue is two stacks, because `shift` takes linear time on a long array.
+  #newer: Uint8Array[] = [];
+  #older: Uint8Array[] = [];
   #waitingBytes = 0;
   #unsentChunks: Uint8Array | undefined;
   #unacknowledgedBytes = 0;
@@ -37,7 +39,7 @@ export class Outbox {
   /** Returns false if the packet was dropped. */
   push(packet: Uint8Array): boolean {
     if (this.#waitingBytes >= QUEUE_LIMIT_BYTES || packet.length > MAX_PACKET_BYTES) return false;
-    this.#waiting.push(packet);
+    this.#newer.push(packet);
     this.#waitingBytes += costOf(packet);
     this.#fillWindow();
     return true;
@@ -64,7 +66,8 @@ export class Outbox {
   }
 
   #beginPacket(): Uint8Array | undefined {
-    const packet = this.#waiting.shift();
+    if (this.#older.length === 0) [this.#older, this.#newer] = [this.#newer.reverse(), this.#older];
+    const packet = this.#older.pop();
     if (!packet) return undefined;
     this.#waitingBytes -= costOf(packet);
     if (packet.length > CHUNK_BYTES) this.#send(`${LONG_PACKET}${packet.length}`);

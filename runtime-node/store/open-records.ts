@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import { existsSync } from 'node:fs';
 import { copyFile, link, mkdir, readdir, readFile, rename } from 'node:fs/promises';
 import { join } from 'node:path';
 import { ClassicLevel } from 'classic-level';
@@ -31,7 +32,10 @@ export interface Opened {
 export async function openRecords(folder: DataFolder, mark: Mark): Promise<Opened> {
   const path = folder.pathOf('records');
   const scratch = folder.pathOf('scratch');
+  const rebuilt = join(scratch, 'rebuilt');
   const marked = await mark.read();
+  // A crash between the two renames below leaves the rebuilt database complete, but not in its place.
+  if (!existsSync(path) && existsSync(rebuilt)) await rename(rebuilt, path);
   await mkdir(path, { recursive: true });
   const finished = marked ? await lastFinishedWrite(path, marked) : 0;
   const tag = randomBytes(TAG_BYTES);
@@ -43,7 +47,8 @@ export async function openRecords(folder: DataFolder, mark: Mark): Promise<Opene
   const opened = await openIntact(path, tag, finished).catch(async (error): Promise<Opened> => {
     if (!isDamage(error)) throw error;
     const damage = messageOf(Object(error).cause ?? error);
-    const rebuilt = await rebuild(asFound, scratch, { tag, sequence: finished + 1 }, damage);
+    const repaired = await repairedCopy(asFound, join(scratch, 'repaired'));
+    await rebuild(repaired, rebuilt, { tag, sequence: finished + 1 }, damage);
     await remove(folder.pathOf('damaged'));
     await rename(asFound, folder.pathOf('damaged'));
     // The old database must not vanish before the mark can testify to the loss.
@@ -123,20 +128,21 @@ async function copyDatabase(from: string, to: string): Promise<string> {
   return to;
 }
 
-async function rebuild(
-  from: string,
-  scratch: string,
-  stamp: Omit<Seal, 'digest'>,
-  why: string,
-): Promise<string> {
-  const repaired = await copyDatabase(from, join(scratch, 'repaired'));
-  await removeDamagedTables(repaired);
-  await ClassicLevel.repair(repaired);
+/** LevelDB's repair would read logs without their checksums, so they are left to the next opening. */
+async function repairedCopy(from: string, to: string): Promise<string> {
+  await copyDatabase(from, to);
+  const logs = (await readdir(to)).filter(isLog);
+  for (const name of logs) await remove(join(to, name));
+  await removeDamagedTables(to);
+  await ClassicLevel.repair(to);
+  for (const name of logs) await copyFile(join(from, name), join(to, name));
+  return to;
+}
 
-  const path = join(scratch, 'rebuilt');
-  const target = await Records.open(path);
+async function rebuild(from: string, to: string, stamp: Omit<Seal, 'digest'>, why: string): Promise<void> {
+  const target = await Records.open(to);
   try {
-    const source = await Records.open(repaired);
+    const source = await Records.open(from);
     try {
       for await (const entries of source.scan()) await target.write(entries, stamp);
     } finally {
@@ -146,6 +152,5 @@ async function rebuild(
   } finally {
     await target.close();
   }
-  await syncFolder(path);
-  return path;
+  await syncFolder(to);
 }
