@@ -14,6 +14,7 @@ const PROBATION_MS = 10_000;
 const PROBATION_MESSAGES = 8;
 /** Room for HTTP requests and unfinished handshakes, beside the links. */
 const SPARE_CONNECTIONS = 256;
+const MAX_BACKLOG_BYTES = 2 * WINDOW_BYTES;
 const HTTP_LIMITS = {
   headersTimeout: PROBATION_MS,
   requestTimeout: PROBATION_MS,
@@ -70,7 +71,10 @@ export class Endpoint {
     this.#server.on('upgrade', (request, socket) => {
       if (!request.url?.startsWith(`${this.io.path()}/`)) socket.destroy();
     });
-    this.io.engine.on('connection', (connection: Connection) => this.#putOnProbation(connection));
+    this.io.engine.on('connection', (connection: Connection) => {
+      this.#putOnProbation(connection);
+      boundUnsentBytes(connection.request.socket);
+    });
     this.io.on('connection', ({ conn }) =>
       options.onWire(takeOver(conn), conn.request, () => this.trust(conn)),
     );
@@ -113,6 +117,13 @@ export class Endpoint {
   }
 }
 
+/** The websocket answers pings by itself, so one who sends them and never reads could pile up answers. */
+function boundUnsentBytes(socket: Duplex): void {
+  socket.on('data', () => {
+    if (socket.writableLength > MAX_BACKLOG_BYTES) socket.destroy();
+  });
+}
+
 function takeOver(connection: Connection): Wire {
   const destroy = () => void connection.request.socket.destroy();
   // The link's window bounds this backlog, unless the other end acknowledges what it has not read.
@@ -122,7 +133,7 @@ function takeOver(connection: Connection): Wire {
   });
   const send = (frame: Frame): void => {
     backlogBytes += frame.length;
-    if (backlogBytes > 2 * WINDOW_BYTES) destroy();
+    if (backlogBytes > MAX_BACKLOG_BYTES) destroy();
     else connection.send(frame);
   };
   const wire = new Wire({ send, destroy });

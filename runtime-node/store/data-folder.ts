@@ -1,4 +1,4 @@
-import { access, constants, mkdir, open, readdir, realpath, rm, rmdir } from 'node:fs/promises';
+import { mkdir, open, readdir, realpath, rm, rmdir } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { ClassicLevel } from 'classic-level';
 import { StorageError } from '../../actors/errors.ts';
@@ -43,7 +43,6 @@ export class DataFolder {
   static async claim(givenPath: string): Promise<DataFolder> {
     const created = await mkdir(givenPath, { recursive: true, mode: 0o700 });
     const path = await realpath(givenPath);
-    await access(path, constants.R_OK | constants.W_OK | constants.X_OK);
     const names = (await readdir(path)).filter((name) => !isClutter(name));
     if (names.length > 0 && !names.some((name) => OWN_NAMES.includes(name))) {
       throw new StorageError(

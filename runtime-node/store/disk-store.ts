@@ -126,12 +126,13 @@ export class DiskStore implements Store {
 
   #explain(action: string, cause: unknown): StorageError {
     if (cause instanceof StorageError) return cause;
-    const what = `Cannot ${action} the data folder ${this.#path}: ${messageOf(Object(cause).cause ?? cause)}.`;
+    const root: unknown = Object(cause).cause ?? cause;
+    const what = `Cannot ${action} the data folder ${this.#path}: ${messageOf(root)}.`;
     if (isDamage(cause)) {
       const message = `${what} It is damaged; restart the replica to have it rebuilt.`;
       return new StorageError(message, { cause, code: 'STORAGE_DAMAGED' });
     }
-    const advice = ADVICE_BY_CODE[Object(cause).code] ?? 'Check the disk and its free space, then restart.';
+    const advice = ADVICE_BY_CODE[Object(root).code] ?? 'Check the disk and its free space, then restart.';
     return new StorageError(`${what} ${advice}`, { cause });
   }
 }

@@ -228,6 +228,17 @@ describe('bad input', () => {
     expect(voter.downs).toEqual([100]);
   });
 
+  test('a client that sends websocket pings and reads no answers is dropped', async () => {
+    const voter = await openPort();
+    await answerTo(voter.url, HELLO);
+    const [connection] = Object.values(voter.transport.clientPort.endpoint.io.engine.clients);
+    const { socket } = connection.request;
+    socket.cork();
+    const ping = Buffer.concat([Buffer.from([0x89, 0x80 | 125]), Buffer.alloc(4 + 125)]);
+    socket.emit('data', Buffer.alloc(70_000 * ping.length, ping));
+    expect(socket.destroyed).toBe(true);
+  });
+
   test('random handshakes and raw bytes on either port deliver nothing and do no harm', async () => {
     const peers = await freePeers(2);
     const voter = { ...(await openVoter(0, peers, { secret: 's', authorize })), url: clientUrlOf(peers[0]) };

@@ -1,4 +1,12 @@
-import { existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import {
+  chmodSync,
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
 import { join } from 'node:path';
 import { ClassicLevel } from 'classic-level';
 import CRC32 from 'crc-32';
@@ -127,6 +135,18 @@ describe('the folder', () => {
     await expect(open(file)).rejects.toThrow('It is a file');
     await expect(open(join(file, 'below'))).rejects.toThrow('A part of its path is a file');
     expect(readFileSync(file, 'utf8')).toBe('mine');
+  });
+
+  test('one that this user may not write to is named as the cause', async () => {
+    const folder = tempFolder();
+    chmodSync(folder, 0o555);
+    // Permissions do not bind root, who therefore becomes "nobody" for the attempt.
+    const isRoot = process.geteuid() === 0;
+    if (isRoot) process.seteuid(65_534);
+    const error = await new DiskStore(folder).open().catch((error) => error);
+    if (isRoot) process.seteuid(0);
+    expect(error.message).toContain('This user may not write there');
+    expect(readdirSync(folder)).toEqual([]);
   });
 
   test('a store that was never written to leaves nothing behind', async () => {
