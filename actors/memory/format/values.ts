@@ -1,0 +1,160 @@
+import { ABSENT } from '../objects/content.ts';
+import { BUILT_IN_TYPES, classNamed, MARKED, type ObjectType } from '../objects/types.ts';
+import { type ByteReader, type ByteWriter, malformed } from './bytes.ts';
+
+/** The first byte of a batch, a snapshot and a detached value. See docs/format-objects.md. */
+const FORMAT_VERSION = 1;
+
+const UNDEFINED = 0;
+const NULL = 1;
+const FALSE = 2;
+const TRUE = 3;
+const INT = 4;
+const FLOAT = 5;
+const NAN = 6;
+const STRING = 7;
+const BIGINT = 8;
+const REFERENCE = 9;
+const NOTHING = 10;
+const BYTES = 11;
+
+/** Stands for the object with this id. */
+export interface Reference {
+  readonly id: number;
+}
+
+export const isReference = (value: unknown): value is Reference =>
+  typeof value === 'object' && value !== null && 'id' in value;
+
+export type Resolve = (id: number) => unknown;
+
+export function writeVersion(writer: ByteWriter): void {
+  writer.byte(FORMAT_VERSION);
+}
+
+export function readVersion(reader: ByteReader): void {
+  const version = reader.byte();
+  if (version !== FORMAT_VERSION) malformed(`they have format ${version}, not ${FORMAT_VERSION}`);
+}
+
+export function writeValue(writer: ByteWriter, value: unknown): void {
+  if (typeof value === 'number') {
+    writeNumber(writer, value);
+  } else if (typeof value === 'string') {
+    writer.byte(STRING);
+    writer.text(value);
+  } else if (isReference(value)) {
+    writer.byte(REFERENCE);
+    writer.float(value.id);
+  } else if (typeof value === 'boolean') {
+    writer.byte(value ? TRUE : FALSE);
+  } else if (typeof value === 'bigint') {
+    writer.byte(BIGINT);
+    writer.text(value.toString(16));
+  } else if (value instanceof Uint8Array) {
+    writer.byte(BYTES);
+    writer.count(value.length);
+    writer.raw(value);
+  } else {
+    writer.byte(value === ABSENT ? NOTHING : value === null ? NULL : UNDEFINED);
+  }
+}
+
+function writeNumber(writer: ByteWriter, value: number): void {
+  if (Object.is(value | 0, value)) {
+    writer.byte(INT);
+    writer.int(value);
+  } else if (Number.isNaN(value)) {
+    // NaN has many bit patterns, and equal states must give equal bytes.
+    writer.byte(NAN);
+  } else {
+    writer.byte(FLOAT);
+    writer.float(value);
+  }
+}
+
+export function readValue(reader: ByteReader, resolve: Resolve): unknown {
+  const tag = reader.byte();
+  switch (tag) {
+    case INT:
+      return reader.int();
+    case STRING:
+      return reader.text();
+    case REFERENCE:
+      return resolve(reader.natural());
+    case FLOAT:
+      return reader.float();
+    case UNDEFINED:
+      return undefined;
+    case NULL:
+      return null;
+    case FALSE:
+    case TRUE:
+      return tag === TRUE;
+    case NAN:
+      return Number.NaN;
+    case BIGINT:
+      return bigintOf(reader.text());
+    case NOTHING:
+      return ABSENT;
+    case BYTES:
+      return reader.raw(reader.count());
+    default:
+      return malformed(`${tag} is no value tag`);
+  }
+}
+
+function bigintOf(hex: string): bigint {
+  try {
+    return hex.startsWith('-') ? -BigInt(`0x${hex.slice(1)}`) : BigInt(`0x${hex}`);
+  } catch {
+    return malformed('a bigint is not hexadecimal');
+  }
+}
+
+export function writeValues(writer: ByteWriter, values: readonly unknown[]): void {
+  writer.count(values.length);
+  for (const value of values) writeValue(writer, value);
+}
+
+export function readValues(reader: ByteReader, resolve: Resolve): unknown[] {
+  const values: unknown[] = [];
+  for (let left = reader.length(); left > 0; left--) values.push(readValue(reader, resolve));
+  return values;
+}
+
+export function writeType(writer: ByteWriter, type: ObjectType): void {
+  writer.byte(type.code);
+  if (type.code >= MARKED) writer.text(type.name);
+}
+
+export function readType(reader: ByteReader, highestCode = MARKED): ObjectType {
+  const code = reader.byte();
+  if (code >= MARKED && code <= highestCode) return classNamed(code, reader.text());
+  return BUILT_IN_TYPES[code] ?? malformed(`${code} is no object type`);
+}
+
+/** Reads an object's values, in the layout of `Content.toArray`. */
+export function readContent(reader: ByteReader, type: ObjectType, resolve: Resolve): unknown[] {
+  const values = readValues(reader, resolve);
+  return fitsType(values, type) ? values : malformed(`values do not fit the type ${type.kind}`);
+}
+
+export const isElement = (value: unknown): boolean => !(value instanceof Uint8Array);
+export const isPresent = (value: unknown): boolean => value !== ABSENT && isElement(value);
+const isRecordPart = (value: unknown, index: number): boolean =>
+  index % 2 ? isPresent(value) : typeof value === 'string';
+
+function fitsType(values: readonly unknown[], { kind, elementBytes }: ObjectType): boolean {
+  const [first] = values;
+  switch (kind) {
+    case 'array':
+      return values.every(isElement);
+    case 'date':
+      return values.length === 1 && typeof first === 'number';
+    case 'binary':
+      return values.length === 1 && first instanceof Uint8Array && first.length % elementBytes === 0;
+    default:
+      return values.length % 2 === 0 && values.every(kind === 'record' ? isRecordPart : isPresent);
+  }
+}

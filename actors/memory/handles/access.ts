@@ -1,0 +1,132 @@
+import { NoTransactionError, NotShareableError } from '../errors.ts';
+import { type Change, CLEAR, SET, SPLICE } from '../format/batch.ts';
+import {
+  adopt,
+  existingCellOf,
+  isObject,
+  isPlainPrimitive,
+  nameOf,
+  problemWith,
+  SYMBOL_KEY_PROBLEM,
+  stepTo,
+} from '../objects/adoption.ts';
+import type { Cell } from '../objects/cell.ts';
+import { ABSENT, type Content, type IndexedContent, type KeyedContent } from '../objects/content.ts';
+import { fieldOf, SHAPE } from '../objects/fields.ts';
+import { type Attempt, running } from '../transactions/attempt.ts';
+
+/** A splice that touches more indexes than this conflicts with every access to the array instead. */
+const LISTED_INDEXES = 64;
+
+export function track(cell: Cell, key: unknown): void {
+  running.attempt?.read(cell, key);
+}
+
+/** The stored value, or `ABSENT`. */
+export function read<Key>(cell: Cell<Content & { get(key: Key): unknown }>, key: Key): unknown {
+  running.attempt?.read(cell, key);
+  return cell.content.get(key);
+}
+
+export function sizeOf(cell: Cell): number {
+  track(cell, SHAPE);
+  return cell.content.size;
+}
+
+/** The form in which a Map or Set holds `key`, if it does. */
+export function storedKey({ content }: Cell<KeyedContent>, key: unknown): unknown {
+  if (!isObject(key)) return key;
+  const cell = existingCellOf(key);
+  if (!cell) return key;
+  if (content.original) {
+    return [cell.handle, cell.content.original].find((form) => form && content.get(form) !== ABSENT) ?? key;
+  }
+  running.attempt?.mention(cell);
+  return cell;
+}
+
+/** Sets a key or an index, or deletes it if `value` is `ABSENT`. Returns what was there. */
+export function write<Key>(cell: Cell<Content & Settable<Key>>, key: Key, value: unknown): unknown {
+  const attempt = recorderOf(cell, key);
+  const content: Settable<unknown> = cell.content;
+  if (cell.content.original) return content.set(key, value);
+  if (typeof key === 'symbol' && cell.type.kind === 'record') refuse(cell, key, SYMBOL_KEY_PROBLEM);
+  const change: Change = { op: SET, id: cell.id, key, value };
+  change.key = storable(key, cell, key, change);
+  change.value = storable(value, cell, key, change);
+  if (!attempt) return content.set(change.key, change.value);
+
+  const previous = content.set(change.key, change.value, attempt.sharedLog);
+  const field = fieldOf(cell.id, change.key);
+  // Whether this changes the shape depends on what was there, so a write is a read as well.
+  attempt.reads.push(field);
+  attempt.writes.push(field);
+  const changesShape = (previous === ABSENT) !== (value === ABSENT) || cell.type.kind === 'binary';
+  if (changesShape) attempt.writes.push(fieldOf(cell.id, SHAPE));
+  attempt.changes.push(change);
+  return previous;
+}
+
+type Settable<Key> = { set(key: Key, value: unknown, log?: Attempt['sharedLog']): unknown };
+
+export function clear(cell: Cell<KeyedContent>): void {
+  const attempt = recorderOf(cell, ABSENT);
+  cell.content.clear(attempt?.sharedLog);
+  attempt?.writes.push(cell.id);
+  attempt?.changes.push({ op: CLEAR, id: cell.id });
+}
+
+/** Returns the stored values that it removed. The range must lie within the array. */
+export function splice(
+  cell: Cell<IndexedContent>,
+  start: number,
+  count: number,
+  items: unknown[],
+): unknown[] {
+  const attempt = recorderOf(cell, ABSENT);
+  const { content, id } = cell;
+  if (content.original) return content.splice(start, count, items);
+  const change: Change = { op: SPLICE, id, start, count, values: items };
+  change.values = items.map((item, offset) => storable(item, cell, start + offset, change));
+  if (!attempt) return content.splice(start, count, change.values);
+
+  const touched = Math.max(count, items.length);
+  const movesTheRest = count !== items.length && start + count < content.size;
+  attempt.read(cell, SHAPE);
+  for (let index = start; index < start + count; index++) attempt.read(cell, index);
+  if (movesTheRest || touched > LISTED_INDEXES) {
+    attempt.writes.push(id);
+  } else {
+    attempt.writes.push(fieldOf(id, SHAPE));
+    for (let index = start; index < start + touched; index++) attempt.writes.push(fieldOf(id, index));
+  }
+  attempt.changes.push(change);
+  return content.splice(start, count, change.values, attempt.sharedLog);
+}
+
+export function refuse(cell: Cell, key: unknown, problem: string): never {
+  throw new NotShareableError(pathTo(cell, key), problem);
+}
+
+const pathTo = (cell: Cell, key: unknown): string =>
+  nameOf(cell) + (key === ABSENT ? '' : stepTo(key, cell.type.kind));
+
+/** Checks that the cell may change now. Returns the attempt that must record the change, if any. */
+function recorderOf(cell: Cell, key: unknown): Attempt | undefined {
+  const { attempt } = running;
+  if (attempt) return attempt.prepareToChange(cell) ? attempt : undefined;
+  if (cell.owner) throw new NoTransactionError(pathTo(cell, key));
+  return undefined;
+}
+
+function storable(value: unknown, target: Cell, key: unknown, change: Change): unknown {
+  if (isPlainPrimitive(value)) return value;
+  const cell = (isObject(value) && adopt(value)) || refuse(target, key, problemWith(value));
+  const { attempt } = running;
+  attempt?.mention(cell);
+  if (attempt && target.isShared && !cell.isShared) {
+    attempt.storedIn ??= new Map();
+    attempt.storedIn.set(change, target);
+  }
+  return cell;
+}

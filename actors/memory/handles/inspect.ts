@@ -1,0 +1,46 @@
+import { existingCellOf, isObject } from '../objects/adoption.ts';
+import { Cell } from '../objects/cell.ts';
+import { emptyObjectOf, fill } from '../value-codec.ts';
+import { ArrayTarget } from './array.ts';
+import { handleOf } from './handle.ts';
+import { Span } from './typed-array.ts';
+
+/** Ordinary objects with the same data, as deep as they will be shown. Cycles stay cycles. */
+function likenessOf(root: Cell, depth: number): object {
+  const copies = new Map<Cell, { copy: object; values: unknown[]; level: number }>();
+  const copyOf = (cell: Cell, level: number): object => {
+    const known = copies.get(cell);
+    if (known) return known.copy;
+    if (level > depth + 1) return handleOf(cell);
+    const values = cell.content.toArray();
+    const copy = emptyObjectOf(cell.type, values);
+    copies.set(cell, { copy, values, level });
+    return copy;
+  };
+  const likeness = copyOf(root, 0);
+  for (const [{ type }, { copy, values, level }] of copies) {
+    const shown = values.map((value) => {
+      const cell = isObject(value) && existingCellOf(value);
+      return cell ? copyOf(cell, level + 1) : value;
+    });
+    fill(copy, type, shown);
+  }
+  return likeness;
+}
+
+/** Node's console skips a proxy's traps and asks its target, but passes the proxy as `this`. */
+function inspect(this: object, depth: number | null): unknown {
+  const cell = this instanceof ArrayTarget ? this.cell : existingCellOf(this);
+  if (cell) return likenessOf(cell, depth ?? Number.POSITIVE_INFINITY);
+  return this instanceof Span ? this.copy() : Reflect.construct(this.constructor, [this]);
+}
+
+/** Makes `console.log` in Node show the data of handles. */
+export function teachConsole(): void {
+  for (const { prototype } of [Cell, ArrayTarget, Span]) {
+    Object.defineProperty(prototype, Symbol.for('nodejs.util.inspect.custom'), {
+      value: inspect,
+      configurable: true,
+    });
+  }
+}

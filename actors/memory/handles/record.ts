@@ -1,0 +1,75 @@
+import { CELL, type Cell } from '../objects/cell.ts';
+import { ABSENT, type KeyedContent } from '../objects/content.ts';
+import { SHAPE } from '../objects/fields.ts';
+import { MARKED, prototypeOf } from '../objects/types.ts';
+import { read, track, write } from './access.ts';
+import { expose } from './handle.ts';
+import { commonTraps, definedValue, indexOf, inherited, inherits, plainProperty } from './traps.ts';
+
+type RecordCell = Cell<KeyedContent>;
+
+export function recordHandle(cell: RecordCell): object {
+  return new Proxy(cell, traps);
+}
+
+/** No shared object has a symbol key, so looking for one is not a read. */
+const own = (cell: RecordCell, key: PropertyKey): unknown =>
+  typeof key === 'symbol' ? cell.content.get(key) : read(cell, key);
+
+const traps: ProxyHandler<RecordCell> = {
+  ...commonTraps((cell) => cell),
+
+  get(cell, key, receiver) {
+    if (key === CELL) return receiver === cell.handle ? cell : undefined;
+    const value = own(cell, key);
+    return value === ABSENT ? inherited(cell, key, receiver) : expose(value, cell);
+  },
+
+  set(cell, key, value, receiver) {
+    if (receiver !== cell.handle) return Reflect.defineProperty(receiver, key, plainProperty(value));
+    const accessor =
+      cell.type.code === MARKED && cell.content.get(key) === ABSENT && classAccessor(cell, key);
+    if (accessor) return Reflect.set(accessor, key, value, receiver);
+    write(cell, key, value);
+    return true;
+  },
+
+  defineProperty(cell, key, property) {
+    write(cell, key, definedValue(cell, key, property, own(cell, key)));
+    return true;
+  },
+
+  deleteProperty(cell, key) {
+    if (typeof key === 'string' || cell.content.original) write(cell, key, ABSENT);
+    return true;
+  },
+
+  has: (cell, key) => own(cell, key) !== ABSENT || inherits(cell, key),
+
+  getOwnPropertyDescriptor(cell, key) {
+    const value = own(cell, key);
+    if (value === ABSENT) return undefined;
+    const enumerable = Object.getOwnPropertyDescriptor(cell.content.original ?? {}, key)?.enumerable ?? true;
+    return { ...plainProperty(expose(value, cell)), enumerable };
+  },
+
+  ownKeys(cell) {
+    track(cell, SHAPE);
+    if (cell.content.original) return Reflect.ownKeys(cell.content.original);
+    const keys = Array.from(cell.content.keys(), String);
+    // JavaScript lists the keys that are array indexes first, in ascending order.
+    const indexes = keys.map(indexOf).filter((index) => index >= 0);
+    if (indexes.length === 0) return keys;
+    return [...indexes.sort((a, b) => a - b).map(String), ...keys.filter((key) => indexOf(key) < 0)];
+  },
+};
+
+/** The prototype on which the class declares `key` as an accessor. `__proto__` is not one, but data. */
+function classAccessor({ type }: RecordCell, key: PropertyKey): object | undefined {
+  let prototype = prototypeOf(type);
+  for (; prototype && Object.getPrototypeOf(prototype); prototype = Object.getPrototypeOf(prototype)) {
+    const property = Object.getOwnPropertyDescriptor(prototype, key);
+    if (property) return 'value' in property ? undefined : prototype;
+  }
+  return undefined;
+}

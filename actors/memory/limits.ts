@@ -1,0 +1,17 @@
+import { LimitExceededError } from './errors.ts';
+
+/** The encoded reads, writes and new objects of one transaction. */
+export const MAX_TRANSACTION_BYTES = 16 * 2 ** 20;
+/** Calls that one replica has accepted and not yet answered. */
+export const MAX_PENDING_CALLS = 100_000;
+export const MAX_PENDING_BYTES = 2 ** 30;
+
+export const transactionTooLarge = (): LimitExceededError =>
+  new LimitExceededError(
+    'What this transaction reads and writes takes more than 16 MiB. Split it into smaller transactions.',
+  );
+
+export const tooMuchPending = (): LimitExceededError =>
+  new LimitExceededError(
+    'This replica already has 100,000 transactions, or 1 GiB of them, pending. Await some before you start more.',
+  );

@@ -1,0 +1,215 @@
+import type { Chain } from '../../machines/certification.ts';
+import type { Session, Slot } from '../../machines/vocabulary.ts';
+import type {
+  MemoryHost,
+  ReplicatedMemory,
+  SealedBatch,
+  SnapshotLoader,
+  SnapshotReader,
+} from './contract.ts';
+import { describeTransaction, type Preview, previewOf, type TransactionDescription } from './describe.ts';
+import { AsyncBodyError, InvalidArgumentError, LabelTakenError, WrongReplicaError } from './errors.ts';
+import { type DecodedTransaction, decodeBatch } from './format/batch.ts';
+import { HeapLoader, HeapReader } from './format/snapshot.ts';
+import { teachConsole } from './handles/inspect.ts';
+import { applyTransaction } from './objects/apply.ts';
+import { ABSENT } from './objects/content.ts';
+import { Heap } from './objects/heap.ts';
+import { hashOf } from './state-hash.ts';
+import { running } from './transactions/attempt.ts';
+import { type AtomicOptions, Call } from './transactions/call.ts';
+import {
+  type Body,
+  checkFunction,
+  type Synchronous,
+  type TransactionContext,
+} from './transactions/context.ts';
+import { join } from './transactions/nesting.ts';
+import { Scheduler } from './transactions/scheduler.ts';
+import { Watcher } from './transactions/watcher.ts';
+
+export type { DecodedTransaction };
+
+teachConsole();
+
+type WaitOptions = Pick<AtomicOptions, 'signal'>;
+
+/** The shared objects of one replica, and the transactions that run on them. */
+export class Memory implements ReplicatedMemory<DecodedTransaction> {
+  readonly #host: MemoryHost;
+  readonly #heap: Heap;
+  readonly #scheduler: Scheduler;
+  #lastSequence = 0;
+
+  constructor(host: MemoryHost) {
+    this.#host = host;
+    this.#heap = new Heap(host.clock);
+    this.#scheduler = new Scheduler(host, this.#heap);
+  }
+
+  /**
+   * Runs `body` as one transaction, again after each conflict, and resolves with its result once it is
+   * committed and applied here. Inside another body, it joins that transaction.
+   */
+  atomic<T>(body: Body<T>, options?: AtomicOptions): Promise<T> {
+    return this.#call<T>(body, options);
+  }
+
+  /** Gets the value under `label`, or stores what `create` returns, once across the cluster. */
+  shared<T>(label: string, create: () => Synchronous<T>, options?: WaitOptions): Promise<T> {
+    const isHere = this.#scheduler.isOpen && this.#heap.root.content.get(label) !== ABSENT;
+    const getOrCreate = ({ registry }: TransactionContext): unknown => {
+      checkFunction(create, 'The second argument of stm.shared');
+      if (!registry.has(label)) registry.set(label, create());
+      return registry.get(label);
+    };
+    return this.#call(getOrCreate, { signal: options?.signal, fresh: !isHere });
+  }
+
+  /** Stores `value` under a label that must be free, and resolves with the shared object. */
+  addToRegistry<T>(label: string, value: T, options?: WaitOptions): Promise<T> {
+    const add = ({ registry }: TransactionContext): unknown => {
+      if (registry.has(label)) throw new LabelTakenError(label);
+      return registry.set(label, value).get(label);
+    };
+    return this.#call(add, { signal: options?.signal, fresh: this.#heap.root.content.get(label) !== ABSENT });
+  }
+
+  /** Resolves with the shared object under `label`, or `undefined`. Needs a majority. */
+  getFromRegistry<T = unknown>(label: string, options?: WaitOptions): Promise<T | undefined> {
+    return this.#call(({ registry }) => registry.get(label), { signal: options?.signal, fresh: true });
+  }
+
+  /** Frees `label`, and resolves with what it held, or `undefined`. */
+  removeFromRegistry<T = unknown>(label: string, options?: WaitOptions): Promise<T | undefined> {
+    const remove = ({ registry }: TransactionContext): unknown => {
+      const value = registry.get(label);
+      registry.delete(label);
+      return value;
+    };
+    return this.#call(remove, { signal: options?.signal, fresh: true });
+  }
+
+  /**
+   * Calls `listener` with the value of `select`: now, and after commits that write what `select` read.
+   * Returns a function that ends this.
+   */
+  watch<T>(select: Body<T>, listener: (value: T) => unknown): () => void {
+    checkFunction(select, 'The first argument of stm.watch');
+    checkFunction(listener, 'The second argument of stm.watch');
+    const { closedBy, isOpen, wakeups } = this.#scheduler;
+    if (closedBy) throw closedBy;
+    if (running.attempt)
+      throw new InvalidArgumentError('A body may run many times. Call stm.watch in tx.onCommit.');
+    const watcher = new Watcher<T>({ host: this.#host, heap: this.#heap, wakeups }, select, listener);
+    if (isOpen) watcher.wake();
+    else wakeups.addDue(watcher);
+    return () => watcher.stop();
+  }
+
+  /** Equal on replicas whose registries reach equal values. Its cost is linear in the state. */
+  stateHash(): string {
+    return hashOf(this.#heap.root);
+  }
+
+  /** Names what a transaction reads and writes, as far as the present state can tell. */
+  describe(transaction: DecodedTransaction): TransactionDescription {
+    return describeTransaction(this.#heap, transaction);
+  }
+
+  /** The top of the registry, with at most `limit` values. */
+  preview(limit: number): Preview {
+    return previewOf(this.#heap, limit);
+  }
+
+  hasUnsent(): boolean {
+    return this.#scheduler.hasUnsent;
+  }
+
+  seal(limitBytes: number): SealedBatch {
+    return this.#scheduler.seal(limitBytes);
+  }
+
+  decode(bytes: Uint8Array): readonly Chain<DecodedTransaction>[] {
+    return decodeBatch(bytes);
+  }
+
+  apply(transaction: DecodedTransaction): boolean {
+    if (!applyTransaction(this.#heap, transaction)) return false;
+    this.#scheduler.wakeups.noteWrites(transaction.writes);
+    return true;
+  }
+
+  noteVerdicts(
+    origin: Session,
+    isOwn: boolean,
+    chains: readonly Chain<DecodedTransaction>[],
+    aborted: readonly number[],
+  ): void {
+    const scheduler = this.#scheduler;
+    if (scheduler.closedBy) return;
+    const from = { origin, isOwn, slot: this.#heap.slot + 1 };
+    if (scheduler.courtesy.noteVerdicts(from, chains, aborted)) scheduler.noteClaimEnded();
+  }
+
+  finishSlot(slot: Slot): void {
+    this.#heap.finishSlot(slot);
+  }
+
+  publish(): void {
+    this.#scheduler.publish();
+  }
+
+  readSnapshot(): SnapshotReader {
+    return new HeapReader(this.#heap);
+  }
+
+  loadSnapshot(): SnapshotLoader {
+    return new HeapLoader(this.#heap, () => this.#scheduler.wakeups.noteAllWritten());
+  }
+
+  barrier(): Promise<void> {
+    return new Promise((pass, fail) => {
+      if (this.#scheduler.closedBy) fail(this.#scheduler.closedBy);
+      else this.#scheduler.addBarrier({ pass, fail });
+    });
+  }
+
+  open(): void {
+    this.#scheduler.open();
+  }
+
+  refuseWrites(error: Error | undefined): void {
+    this.#scheduler.refuseWrites(error);
+  }
+
+  close(reason: Error): void {
+    this.#scheduler.close(reason);
+  }
+
+  #call<T>(body: (tx: TransactionContext) => unknown, options: AtomicOptions | undefined): Promise<T> {
+    const outer = running.attempt;
+    if (outer) {
+      if (outer.heap !== this.#heap) throw new WrongReplicaError('This call');
+      checkCall(body, options);
+      return join(outer, body, options) as Promise<T>;
+    }
+    return new Promise<unknown>((resolve, reject) => {
+      checkCall(body, options);
+      if (this.#scheduler.closedBy) throw this.#scheduler.closedBy;
+      const call = new Call(body, ++this.#lastSequence, options?.signal, resolve, reject);
+      this.#scheduler.start(call, Boolean(options?.fresh));
+    }) as Promise<T>;
+  }
+}
+
+function checkCall(body: object, options: AtomicOptions | undefined): void {
+  checkFunction(body, 'A transaction body');
+  // Async functions and generators have this tag. Refusing them unrun keeps their side effects out too.
+  if (Symbol.toStringTag in body) throw new AsyncBodyError();
+  const signal = options?.signal;
+  if (signal === undefined) return;
+  if (typeof signal?.addEventListener !== 'function')
+    throw new InvalidArgumentError('signal must be an AbortSignal.');
+  if (signal.aborted) throw signal.reason;
+}

@@ -1,0 +1,60 @@
+import type { Field } from '../../../machines/write-history.ts';
+import { isReference } from '../format/values.ts';
+
+/**
+ * The key for an object's size, and for which keys it has in what order.
+ * An object's id is a field too: every access reads it, and changes that move everything write it.
+ */
+export const SHAPE = Symbol('shape');
+
+const TWO_TO_32 = 2 ** 32;
+const SCANNED_FIELDS = 24;
+
+/** Part of the stored format: replicas of different versions must agree on it. */
+export function fieldOf(id: number, key: unknown): Field {
+  if (typeof key === 'string') return fieldOfText(id, 1, key);
+  if (key === SHAPE) return fingerprint(id, 2, 0);
+  if (typeof key === 'number' && (key | 0) === key) return fingerprint(id, 3, key);
+  if (isReference(key)) return fingerprint(id, (key.id / TWO_TO_32) | (1 << 30), key.id | 0);
+  return fieldOfText(id, 4, typeof key === 'bigint' ? `${key.toString(16)}n` : String(key));
+}
+
+function fieldOfText(id: number, seed: number, text: string): Field {
+  let high = seed;
+  let low = text.length;
+  for (let index = 0; index < text.length; index++) {
+    const code = text.charCodeAt(index);
+    high = Math.imul(high ^ code, 0x9e3779b1) ^ (low >>> 15);
+    low = Math.imul(low ^ code, 0x85ebca77) ^ (high >>> 13);
+  }
+  return fingerprint(id, high, low);
+}
+
+function fingerprint(id: number, keyHigh: number, keyLow: number): Field {
+  const first = scramble(scramble(id | 0) ^ keyLow);
+  const high = scramble(first ^ scramble((id / TWO_TO_32) ^ id) ^ keyHigh);
+  const low = scramble(first + high);
+  return (high >>> 11) * TWO_TO_32 + (low >>> 0);
+}
+
+export function scramble(bits: number): number {
+  const once = Math.imul(bits ^ (bits >>> 16), 0x7feb352d);
+  const twice = Math.imul(once ^ (once >>> 15), 0x846ca68b);
+  return twice ^ (twice >>> 16);
+}
+
+export function distinct(fields: readonly Field[]): Field[] {
+  const kept: Field[] = [];
+  if (fields.length <= SCANNED_FIELDS) {
+    for (const field of fields) if (!kept.includes(field)) kept.push(field);
+  } else {
+    for (const field of Float64Array.from(fields).sort()) if (field !== kept.at(-1)) kept.push(field);
+  }
+  return kept;
+}
+
+export function overlaps(fields: readonly Field[], others: ReadonlySet<Field>): boolean {
+  if (others.size === 0) return false;
+  for (const field of fields) if (others.has(field)) return true;
+  return false;
+}

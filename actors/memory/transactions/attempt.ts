@@ -1,0 +1,201 @@
+import type { Field } from '../../../machines/write-history.ts';
+import { AsyncBodyError, NoTransactionError, WrongReplicaError } from '../errors.ts';
+import type { Change } from '../format/batch.ts';
+import { isObject, nameOf } from '../objects/adoption.ts';
+import type { Cell } from '../objects/cell.ts';
+import { type UndoLog, undo } from '../objects/content.ts';
+import { distinct, fieldOf } from '../objects/fields.ts';
+import type { Heap } from '../objects/heap.ts';
+
+export type Ending = 'commit' | 'retry' | 'fail';
+
+/** State kept beside the shared objects during a body, and written to them when it ends. */
+export interface Draft {
+  flush(): void;
+}
+
+/** A call to `atomic` from inside a body. It is answered with the outer call. */
+export interface NestedCall {
+  readonly promise: Promise<unknown>;
+  readonly result: unknown;
+  resolve(): void;
+  reject(error: unknown): void;
+}
+
+/** The attempt whose body is running. Bodies are synchronous, so a process has at most one. */
+export const running: { attempt: Attempt | undefined } = { attempt: undefined };
+
+const UNWIND = new Error('This ends a transaction body for tx.commit, tx.retry or tx.rollback. Let it pass.');
+/** Repeats are weeded out at this length, so that a long loop cannot fill the memory with reads. */
+const UNSIFTED_READS = 2 ** 22;
+
+let lastNumber = 0;
+
+/** One run of a body. It changes objects in place, and remembers how to put them back. */
+export class Attempt {
+  readonly number = ++lastNumber;
+  readonly heap: Heap;
+  readonly isReadOnly: boolean;
+  reads: Field[] = [];
+  readonly writes: Field[] = [];
+  /** The changes to shared objects. */
+  readonly changes: Change[] = [];
+  /** The object of each change that stores a local object. */
+  storedIn: Map<Change, Cell> | undefined;
+  readonly sharedLog: UndoLog = [];
+  /** The local objects that it changed, and how to put each back. */
+  localSaves: Map<Cell, () => void> | undefined;
+  drafts: Map<object, Draft> | undefined;
+  callbacks: (() => unknown)[] | undefined;
+  nestedCalls: NestedCall[] | undefined;
+  ending: Ending | undefined;
+  /** The result, or the error of a failure. */
+  value: unknown;
+  /** It used a local object whose fate a pending transaction is about to decide. */
+  metHeldObject = false;
+  wantsFresh = false;
+  #siftAt = UNSIFTED_READS;
+
+  constructor(heap: Heap, isReadOnly = false) {
+    this.heap = heap;
+    this.isReadOnly = isReadOnly;
+  }
+
+  /** Never throws: `ending` and `value` tell what happened. */
+  run<Argument>(body: (argument: Argument) => unknown, argument: Argument): void {
+    running.attempt = this;
+    try {
+      this.#endWith('commit', this.#synchronous(body(argument)));
+    } catch (error) {
+      this.#endWith('fail', error);
+    }
+    if (this.drafts && this.ending === 'commit') this.#flushAfterEnd();
+    running.attempt = undefined;
+  }
+
+  /** Runs a nested body. If it throws, what it wrote is undone, in case the outer body carries on. */
+  runNested<Argument>(body: (argument: Argument) => unknown, argument: Argument): unknown {
+    this.checkNotEnded();
+    this.#flushDrafts();
+    this.callbacks ??= [];
+    this.nestedCalls ??= [];
+    const lists = [this.writes, this.changes, this.callbacks, this.nestedCalls];
+    const lengths = lists.map((list) => list.length);
+    const logLength = this.sharedLog.length;
+    const outerSaves = this.localSaves ?? new Map<Cell, () => void>();
+    const saves = new Map<Cell, () => void>();
+    this.localSaves = saves;
+    try {
+      return this.#synchronous(body(argument));
+    } catch (error) {
+      if (this.ending) throw error;
+      undo(this.sharedLog, logLength);
+      this.restoreLocals();
+      for (const call of this.nestedCalls.slice(lengths.at(-1))) call.reject(error);
+      for (const [index, list] of lists.entries()) list.length = lengths[index] ?? 0;
+      this.drafts = undefined;
+      throw error;
+    } finally {
+      for (const [cell, restore] of saves) if (!outerSaves.has(cell)) outerSaves.set(cell, restore);
+      this.localSaves = outerSaves;
+    }
+  }
+
+  /** Leaves the body. The first ending stands, whatever the body catches. */
+  end(ending: Ending, value?: unknown): never {
+    this.#endWith(ending, value);
+    throw UNWIND;
+  }
+
+  checkNotEnded(): void {
+    if (this.ending) throw UNWIND;
+  }
+
+  read(cell: Cell, key: unknown): void {
+    if (cell.seenIn !== this.number) this.meet(cell);
+    if (!cell.isShared || this.reads.push(fieldOf(cell.id, key)) < this.#siftAt) return;
+    this.reads = distinct(this.reads);
+    this.#siftAt = UNSIFTED_READS + 2 * this.reads.length;
+  }
+
+  /** Readies a cell for use as a key or a value, which does not depend on its content. */
+  mention(cell: Cell): void {
+    if (cell.owner === this.heap) this.heap.releaseIfFreed(cell);
+    else if (cell.owner) throw new WrongReplicaError(`This ${cell.type.name}`);
+    if (cell.isShared) return;
+    cell.id ||= this.heap.newId();
+    if (!cell.hold) return;
+    this.metHeldObject = true;
+    this.reads.push(cell.id);
+  }
+
+  meet(cell: Cell): void {
+    this.mention(cell);
+    cell.seenIn = this.number;
+    this.reads.push(cell.id);
+  }
+
+  /** Precedes every change. Returns whether the cell is shared, so that the change must be recorded. */
+  prepareToChange(cell: Cell): boolean {
+    this.checkNotEnded();
+    if (cell.seenIn !== this.number) this.meet(cell);
+    if (this.isReadOnly && cell.owner)
+      throw new NoTransactionError(nameOf(cell), 'by the selector of a watch');
+    if (cell.isShared) return true;
+    this.localSaves ??= new Map();
+    if (!this.localSaves.has(cell)) this.localSaves.set(cell, cell.content.save());
+    return false;
+  }
+
+  restoreLocals(): void {
+    if (!this.localSaves) return;
+    for (const restore of this.localSaves.values()) restore();
+    this.localSaves.clear();
+  }
+
+  discard(): void {
+    undo(this.sharedLog);
+    this.restoreLocals();
+  }
+
+  #endWith(ending: Ending, value: unknown): void {
+    if (this.ending) return;
+    this.ending = ending;
+    this.value = value;
+  }
+
+  #synchronous(result: unknown): unknown {
+    if (!isObject(result) || !isThenable(result)) return result;
+    const nested = this.nestedCalls?.find(({ promise }) => promise === result);
+    if (nested) return nested.result;
+    // Whatever the body does after its first await fails too, and this error already explains that.
+    if (result instanceof Promise) result.catch(() => {});
+    throw new AsyncBodyError();
+  }
+
+  #flushDrafts(): void {
+    for (const draft of this.drafts?.values() ?? []) draft.flush();
+  }
+
+  #flushAfterEnd(): void {
+    const result = this.value;
+    this.ending = undefined;
+    try {
+      this.#flushDrafts();
+      this.#endWith('commit', result);
+    } catch (error) {
+      this.#endWith('fail', error);
+    }
+  }
+}
+
+function isThenable(value: object): boolean {
+  const { attempt } = running;
+  // Looking for `then` on a shared object is not one of the body's reads.
+  running.attempt = undefined;
+  try {
+    return typeof Reflect.get(value, 'then') === 'function';
+  } finally {
+    running.attempt = attempt;
+  }
+}

@@ -1,0 +1,165 @@
+import { NotShareableError } from '../errors.ts';
+import { type Change, type Creation, SET, SPLICE } from '../format/batch.ts';
+import {
+  cellOfHandle,
+  checkProperties,
+  isObject,
+  isPlainPrimitive,
+  nameOf,
+  pathFrom,
+  problemWith,
+  shareableTypeOf,
+  stepTo,
+  stepToValue,
+  viewCells,
+} from '../objects/adoption.ts';
+import { Cell, contentOf, type Hold } from '../objects/cell.ts';
+import type { Content, UndoLog } from '../objects/content.ts';
+import { Instance } from '../objects/instance.ts';
+import { viewOf } from '../objects/views.ts';
+import type { Attempt } from './attempt.ts';
+
+/** A local object that the transaction will share, and where it was found. */
+interface Found extends Creation {
+  readonly cell: Cell;
+  readonly content: Content;
+  values: unknown[];
+  readonly parent: Found | Change;
+  readonly index: number;
+}
+
+/**
+ * What a finished attempt does to local objects: those it stored become shared, as they stand now,
+ * and those it changed keep the change. Both wait for the verdict, and are held until then.
+ */
+export class Capture implements Hold {
+  readonly adopted = new Map<object, Cell>();
+  readonly creations: Found[] = [];
+  readonly #attempt: Attempt;
+  readonly #changed: { cell: Cell; redo: () => void }[] = [];
+
+  constructor(attempt: Attempt) {
+    this.#attempt = attempt;
+  }
+
+  /** Throws for a value that cannot be shared. `release` must follow in any case. */
+  gather(): void {
+    for (const change of this.#attempt.changes) {
+      if (!this.#attempt.storedIn?.has(change)) continue;
+      const values =
+        change.op === SET ? [change.key, change.value] : change.op === SPLICE ? change.values : [];
+      for (const [index, value] of values.entries())
+        if (value instanceof Cell) this.#take(value, change, index);
+    }
+    // The list grows while it is walked, so a long linked list needs no recursion.
+    for (const found of this.creations) this.#expand(found);
+    for (const cell of this.#attempt.localSaves?.keys() ?? []) {
+      if (!cell.hold) this.#hold(cell);
+      this.#changed.push({ cell, redo: cell.content.save() });
+    }
+  }
+
+  /** The ids under which other transactions may already know the objects that it will share. */
+  knownIds(): number[] {
+    return this.creations.filter(({ cell }) => cell.handle || cell.serial > 0).map(({ id }) => id);
+  }
+
+  changedIds(): number[] {
+    return this.#changed.map(({ cell }) => cell.id);
+  }
+
+  /** Lets the later members of a chain use the new objects, until `log` is undone. */
+  shareTentatively(log: UndoLog): void {
+    for (const { cell, content, values } of this.creations) {
+      cell.replaceContent(contentOf(cell.type, values.slice()));
+      cell.isShared = true;
+      log.push(() => {
+        cell.replaceContent(content);
+        cell.isShared = false;
+      });
+    }
+  }
+
+  release(hasCommitted: boolean): void {
+    if (hasCommitted) for (const { redo } of this.#changed) redo();
+    for (const { cell, content } of this.creations) {
+      this.#attempt.heap.unborn.delete(cell.id);
+      this.#letGo(cell);
+      if (content instanceof Instance && cell.content !== content && cell.handle)
+        content.forwardTo(cell.handle);
+    }
+    for (const { cell } of this.#changed) this.#letGo(cell);
+    for (const [original, cell] of this.adopted) {
+      if (cell.handle && cell.content.original && !viewCells.has(original)) viewCells.set(original, cell);
+    }
+  }
+
+  #hold(cell: Cell): void {
+    cell.hold = this;
+    cell.owner = this.#attempt.heap;
+  }
+
+  #letGo(cell: Cell): void {
+    if (cell.hold !== this) return;
+    cell.hold = undefined;
+    if (cell.serial === 0) cell.owner = undefined;
+  }
+
+  #take(cell: Cell, parent: Found | Change, index: number): Cell {
+    if (cell.hold === this) return cell;
+    const { heap } = this.#attempt;
+    this.#attempt.mention(cell);
+    if (cell.isShared || cell.hold) return cell;
+    // Two replicas drew the same id, against all odds.
+    if (heap.live(cell.id)) cell.id = heap.newId();
+    this.#hold(cell);
+    heap.unborn.set(cell.id, cell);
+    const { id, type, content } = cell;
+    this.creations.push({ id, type, cell, content, values: [], parent, index });
+    const { original } = content;
+    if (original && !(content instanceof Instance)) {
+      // From here on the original is only a copy, which another transaction may store afresh.
+      viewCells.delete(original);
+      this.adopted.set(original, cell);
+    }
+    return cell;
+  }
+
+  #expand(found: Found): void {
+    const { type, content } = found;
+    if (type.refusal) throw new NotShareableError(this.#pathTo(found.parent, found.index), type.refusal);
+    if (content.original)
+      checkProperties(content.original, type, () => this.#pathTo(found.parent, found.index));
+    const values = content.toArray();
+    found.values = values;
+    if (type.kind === 'binary') return;
+    for (let index = 0; index < values.length; index++) {
+      const value = values[index];
+      if (isPlainPrimitive(value)) continue;
+      const cell = isObject(value) ? this.#cellFor(value) : undefined;
+      if (!cell) throw new NotShareableError(this.#pathTo(found, index), problemWith(value));
+      values[index] = this.#take(cell, found, index);
+    }
+  }
+
+  #cellFor(value: object): Cell | undefined {
+    if (value instanceof Cell) return value;
+    const cell = cellOfHandle(value) ?? this.adopted.get(value) ?? viewCells.get(value);
+    if (cell) return cell;
+    const type = shareableTypeOf(value);
+    return type && new Cell(type, viewOf(value, type));
+  }
+
+  #pathTo(parent: Found | Change, index: number): string {
+    const steps: string[] = [];
+    let place = { parent, index };
+    for (; 'cell' in place.parent; place = place.parent) {
+      steps.push(stepToValue(place.parent.values, place.index, place.parent.type.kind));
+    }
+    const change = place.parent;
+    const target = this.#attempt.storedIn?.get(change);
+    if (change.op === SET) steps.push(stepTo(change.key, target?.type.kind ?? 'map'));
+    if (change.op === SPLICE) steps.push(`[${change.start + place.index}]`);
+    return pathFrom(target ? nameOf(target) : '', steps);
+  }
+}

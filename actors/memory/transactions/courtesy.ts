@@ -1,0 +1,114 @@
+import type { Chain } from '../../../machines/certification.ts';
+import type { Session, Slot } from '../../../machines/vocabulary.ts';
+import type { Field } from '../../../machines/write-history.ts';
+import type { Cancel, Clock } from '../../ports.ts';
+import type { TransactionRecord } from '../format/batch.ts';
+import { overlaps } from '../objects/fields.ts';
+
+/** A transaction that has lost this often claims its turn. */
+export const LOSSES_TO_CLAIM = 2;
+/** A claimant may have crashed. The wait doubles with each loss, until it suits the slowest replica. */
+const FIRST_WAIT_MS = 40;
+const LONGEST_WAIT_MS = 8000;
+const MAX_CLAIMS = 256;
+
+interface Claim {
+  readonly origin: Session;
+  readonly isOwn: boolean;
+  readonly slot: Slot;
+  readonly reads: ReadonlySet<Field>;
+  readonly expiresAtMs: number;
+}
+
+/**
+ * Lets replicas take turns on contended fields. The repeated losers of a batch form a claim on what
+ * they read, and other replicas hold back writes to that until the origin has had its turn. An origin
+ * says so with an empty chain, whose `start` is the slot of the last claim that it gives up.
+ *
+ * Claims are served in log order, so they cannot wait for each other. No verdict depends on them.
+ */
+export class Courtesy {
+  readonly #clock: Clock;
+  readonly #onExpiry: () => void;
+  #claims: Claim[] = [];
+  #cancelTimer: Cancel | undefined;
+
+  constructor(clock: Clock, onExpiry: () => void) {
+    this.#clock = clock;
+    this.#onExpiry = onExpiry;
+  }
+
+  get hasOwnClaim(): boolean {
+    return this.#claims.some(({ isOwn }) => isOwn);
+  }
+
+  /** Returns whether a claim has ended. */
+  noteVerdicts(
+    from: Pick<Claim, 'origin' | 'isOwn' | 'slot'>,
+    chains: readonly Chain<TransactionRecord>[],
+    aborted: readonly number[],
+  ): boolean {
+    const last = chains.at(-1);
+    const hasReleased =
+      last?.transactions.length === 0 &&
+      this.#drop(({ origin, slot }) => origin === from.origin && slot <= last.start);
+    if (aborted.length > 0) this.#claim(from, chains, aborted);
+    return hasReleased;
+  }
+
+  /** Own claims also carry this replica's other transactions past the claims that came later. */
+  holdsBack(writes: readonly Field[]): boolean {
+    for (const claim of this.#claims) {
+      if (claim.isOwn) break;
+      if (overlaps(writes, claim.reads)) return true;
+    }
+    return false;
+  }
+
+  /** Returns whether there were own claims up to `through`, whose end must then be announced. */
+  releaseOwn(through: Slot): boolean {
+    return this.#drop(({ isOwn, slot }) => isOwn && slot <= through);
+  }
+
+  clear(): void {
+    this.#drop(() => true);
+  }
+
+  #claim(
+    from: Pick<Claim, 'origin' | 'isOwn' | 'slot'>,
+    chains: readonly Chain<TransactionRecord>[],
+    aborted: readonly number[],
+  ): void {
+    const transactions = chains.flatMap((chain) => chain.transactions);
+    const reads = new Set<Field>();
+    let mostLosses = 0;
+    for (const index of aborted) {
+      const loser = transactions[index];
+      if (!loser || loser.losses + 1 < LOSSES_TO_CLAIM) continue;
+      mostLosses = Math.max(mostLosses, loser.losses + 1);
+      for (const field of loser.reads) reads.add(field);
+    }
+    if (reads.size === 0 || this.#claims.length >= MAX_CLAIMS) return;
+    const waitMs = Math.min(LONGEST_WAIT_MS, FIRST_WAIT_MS * 2 ** (mostLosses - LOSSES_TO_CLAIM));
+    this.#claims.push({ ...from, reads, expiresAtMs: this.#clock.now() + waitMs });
+    this.#setTimer();
+  }
+
+  #drop(isOver: (claim: Claim) => boolean): boolean {
+    if (!this.#claims.some(isOver)) return false;
+    this.#claims = this.#claims.filter((claim) => !isOver(claim));
+    this.#setTimer();
+    return true;
+  }
+
+  #setTimer(): void {
+    this.#cancelTimer?.();
+    this.#cancelTimer = undefined;
+    if (this.#claims.length === 0) return;
+    const dueAtMs = Math.min(...this.#claims.map(({ expiresAtMs }) => expiresAtMs));
+    this.#cancelTimer = this.#clock.after(Math.max(0, dueAtMs - this.#clock.now()), () => {
+      this.#drop(({ expiresAtMs }) => expiresAtMs <= dueAtMs);
+      this.#onExpiry();
+    });
+  }
+}

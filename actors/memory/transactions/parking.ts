@@ -1,0 +1,84 @@
+import type { Slot } from '../../../machines/vocabulary.ts';
+import type { Field } from '../../../machines/write-history.ts';
+import { overlaps } from '../objects/fields.ts';
+import type { Call } from './call.ts';
+import { type Courtesy, LOSSES_TO_CLAIM } from './courtesy.ts';
+
+/** Calls that wrote nothing go first, where they see committed state and can be answered. */
+const byPriority = (a: Call, b: Call): number =>
+  Math.sign(a.writes.length) - Math.sign(b.writes.length) || a.sequence - b.sequence;
+
+/** The calls that wait for their turn, because sending them now would be futile or unfair. */
+export class Parking {
+  /** Some parked call can run now. */
+  isDue = false;
+  readonly #courtesy: Courtesy;
+  #calls: Call[] = [];
+  /** What this replica's uncertified transactions write. A reader of it is bound to lose. */
+  readonly #uncertified = new Set<Field>();
+  /** What parked calls read. Later calls may not overtake them with a write to it. */
+  #wanted = new Set<Field>();
+
+  constructor(courtesy: Courtesy) {
+    this.#courtesy = courtesy;
+  }
+
+  get isEmpty(): boolean {
+    return this.#calls.length === 0;
+  }
+
+  noteSent({ writes }: Call): void {
+    for (const field of writes) this.#uncertified.add(field);
+  }
+
+  noteSettled({ writes }: Call): void {
+    for (const field of writes) this.#uncertified.delete(field);
+  }
+
+  /** Judges by the call's latest attempt. */
+  mustWait({ reads, writes }: Call, wanted = this.#wanted): boolean {
+    return overlaps(reads, this.#uncertified) || overlaps(writes, wanted) || this.#courtesy.holdsBack(writes);
+  }
+
+  add(call: Call): void {
+    call.stage = 'waiting';
+    this.#calls.push(call);
+    for (const field of call.reads) this.#wanted.add(field);
+  }
+
+  /** Brings `isDue` up to date, after something that calls waited for has ended. */
+  review(): void {
+    const wanted = new Set<Field>();
+    this.#calls = this.#inOrder();
+    this.isDue = this.#calls.some((call) => {
+      if (!this.mustWait(call, wanted)) return true;
+      for (const field of call.reads) wanted.add(field);
+      return false;
+    });
+    if (!this.isDue) this.#wanted = wanted;
+  }
+
+  /** Offers each call whose turn has come to `run`, which returns false to leave it parked. */
+  release(run: (call: Call) => boolean): void {
+    const calls = this.#inOrder();
+    this.#calls = [];
+    this.#wanted = new Set();
+    this.isDue = false;
+    for (const call of calls) {
+      if (!call.isAnswered && (this.mustWait(call) || !run(call))) this.add(call);
+    }
+  }
+
+  /** The slot before the oldest claim that a parked call still needs, and at most `applied`. */
+  claimsServedThrough(applied: Slot): Slot {
+    let through = applied;
+    for (const { losses, lostAt, isAnswered } of this.#calls) {
+      if (losses >= LOSSES_TO_CLAIM && !isAnswered) through = Math.min(through, lostAt - 1);
+    }
+    return through;
+  }
+
+  #inOrder(): Call[] {
+    return this.#calls.filter((call) => !call.isAnswered).sort(byPriority);
+  }
+}
