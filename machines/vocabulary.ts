@@ -13,6 +13,9 @@ export const ballotAbove = (ballot: Ballot, owner: ReplicaId): Ballot =>
 /** A position in the log. The first slot is 1; 0 is "before anything". */
 export type Slot = number;
 
+/** How far past its last decided slot a replica votes and remembers proposals. */
+export const LOOKAHEAD_SLOTS = 256;
+
 /** A random name for one run of a replica, from start to crash or stop. */
 export type Life = string;
 
@@ -20,6 +23,9 @@ export type Life = string;
 export type Session = string;
 export const sessionOf = (life: Life, bornAt: Slot): Session => `${life}@${bornAt}`;
 export const birthOf = (session: Session): Slot => Number(session.slice(session.indexOf('@') + 1));
+
+/** Marks the sessions of read-only replicas, which therefore cannot send under a writer's name. */
+export const READER_MARK = '_';
 
 /** Names a batch of transactions: `session#sequence`. Its bytes travel beside the machines. */
 export type BatchId = string;

@@ -1,0 +1,95 @@
+import CRC32 from 'crc-32';
+import type { Slot } from '../../machines/vocabulary.ts';
+import { MalformedDataError, NotRunningError, StorageError } from '../errors.ts';
+import type { Clock, Store, Transport } from '../ports.ts';
+import type { Engine } from './engine.ts';
+import { MemoryStore } from './memory-store.ts';
+import { drawLife } from './plan.ts';
+import { Replica } from './replica.ts';
+import type { SnapshotStream } from './snapshot.ts';
+import { replicaOf, type Stm } from './stm.ts';
+import { Checkpoints, GENESIS } from './storage/checkpoints.ts';
+import type { Claim } from './storage/identity.ts';
+import { loadState } from './storage/loader.ts';
+import { IDENTITY_KEY, type Identity, put } from './storage/records.ts';
+
+const NO_NETWORK: Transport = { open: async () => {}, send() {}, broadcast() {}, close: async () => {} };
+
+/** A replica that is never started, and only holds state. */
+const workbench = (store: Store, clock: Clock): Replica =>
+  new Replica({ id: null, members: [] }, { transport: NO_NETWORK, store, clock });
+
+/** The state of a cluster at one slot. Its chunks can be read once. */
+export interface Backup {
+  slot: Slot;
+  chunks: Iterable<Uint8Array>;
+}
+
+function* chunksOf(stream: SnapshotStream): Generator<Uint8Array> {
+  try {
+    for (let chunk = stream.next(); chunk; chunk = stream.next()) {
+      yield chunk.bytes;
+      if (chunk.last) return;
+    }
+    throw new NotRunningError('The replica stopped, or skipped ahead, while the backup was read. Try again.');
+  } finally {
+    stream.close();
+  }
+}
+
+function backupFrom(engine: Engine): Backup {
+  const stream = engine.readSnapshot();
+  return { slot: stream.slot, chunks: chunksOf(stream) };
+}
+
+/** What a running replica has applied. Commits go on while the chunks are read. */
+export const backupOfReplica = (stm: Stm): Backup => backupFrom(replicaOf(stm).engine);
+
+/** All that an open store holds, even a damaged one, which `findings` then describes. Writes nothing. */
+export async function backupOfStore(store: Store, clock: Clock): Promise<Backup & { findings: string[] }> {
+  const { engine } = workbench(store, clock);
+  const { votes, findings } = await loadState(store, engine.replayTarget);
+  // The last acknowledged commits may survive only as votes. Any order of proposals is a valid history.
+  for (const { slot, value, payloads } of votes.sort((a, b) => a.slot - b.slot)) {
+    if (slot === engine.ledger.applied + 1) engine.replayTarget.replay(slot, value, payloads);
+  }
+  if (engine.ledger.applied === 0) {
+    throw new StorageError(`The store holds no state that can be read. ${findings.join('; ')}`.trimEnd());
+  }
+  return { ...backupFrom(engine), findings };
+}
+
+/** A backup that has been read whole and found intact. */
+export interface CheckedBackup {
+  slot: Slot;
+  stateHash: string;
+  /** Makes an open, empty store the seed from which the cluster of `claim` is founded at its next start. */
+  seed(store: Store, claim: Claim): Promise<void>;
+}
+
+/** Throws `MalformedDataError` unless `chunks` are one whole snapshot. */
+export async function checkBackup(
+  chunks: AsyncIterable<Uint8Array> | Iterable<Uint8Array>,
+  clock: Clock,
+): Promise<CheckedBackup> {
+  const { engine, memory } = workbench(new MemoryStore(), clock);
+  const assembly = engine.replayTarget.assembleSnapshot();
+  for await (const chunk of chunks) {
+    const snapshot = assembly.add(chunk);
+    if (!snapshot) continue;
+    engine.replayTarget.install(snapshot);
+    const { slot } = snapshot;
+    const stateHash = memory.stateHash();
+    const seed = { slot, digest: CRC32.str(`${slot} ${stateHash}`) >>> 0 };
+    return {
+      slot,
+      stateHash,
+      async seed(store, claim) {
+        await new Checkpoints(store, GENESIS, 0).write(engine.readSnapshot(), 0, undefined);
+        const identity: Identity = { ...claim, token: drawLife(clock), seed, cluster: null };
+        await store.write([put(IDENTITY_KEY, identity)]);
+      },
+    };
+  }
+  throw new MalformedDataError('The backup ends before its last chunk.');
+}

@@ -1,0 +1,70 @@
+import { NotRunningError } from '../errors.ts';
+import type { Engine } from './engine.ts';
+import type { StableStorage } from './storage/stable-storage.ts';
+
+interface CommitRequest {
+  data: Uint8Array;
+  resolve(): void;
+  reject(error: unknown): void;
+}
+
+/** Writes the checkpoints that the recovery machine asks for, with the application's commit if one waits. */
+export class Checkpointer {
+  readonly #engine: Engine;
+  readonly #storage: StableStorage;
+  #request: CommitRequest | undefined;
+  #writing: Promise<void> = Promise.resolve();
+  #isClosed = false;
+
+  constructor(engine: Engine, storage: StableStorage) {
+    this.#engine = engine;
+    this.#storage = storage;
+  }
+
+  /** Resolves once a checkpoint that carries `data` is stored. One call at a time. */
+  commit(data: Uint8Array): Promise<void> {
+    return new Promise((resolve, reject) => {
+      this.#request = { data, resolve, reject };
+      if (this.#isClosed) this.#abandon();
+      else this.#engine.notify({ type: 'checkpointWanted' });
+    });
+  }
+
+  /** Begins in a later job, when no event is half handled and all machines agree on the slot. */
+  begin(onFailure: (error: unknown) => void): void {
+    this.#writing = this.#writing.then(async () => {
+      if (this.#isClosed) return;
+      const request = this.#request;
+      try {
+        const engine = this.#engine;
+        // An interrupted checkpoint is followed by another, which takes the request along.
+        const isWritten = await this.#storage.checkpoint(
+          engine.readSnapshot(),
+          engine.standing(),
+          request?.data,
+        );
+        if (isWritten) this.#take(request)?.resolve();
+      } catch (error) {
+        (this.#take(request)?.reject ?? onFailure)(error);
+      }
+      this.#engine.notify({ type: 'checkpointEnded' });
+    });
+  }
+
+  #take(request: CommitRequest | undefined): CommitRequest | undefined {
+    if (request) this.#request = undefined;
+    return request;
+  }
+
+  #abandon(): void {
+    this.#take(this.#request)?.reject(
+      new NotRunningError('The replica stopped before the checkpoint was stored.'),
+    );
+  }
+
+  async close(): Promise<void> {
+    this.#isClosed = true;
+    await this.#writing;
+    this.#abandon();
+  }
+}

@@ -1,0 +1,116 @@
+import CRC32 from 'crc-32';
+import * as v from 'valibot';
+import { MalformedDataError, PaxosStmError } from '../errors.ts';
+
+/** The version of every packet and stored record. docs/format.md describes it. */
+export const FORMAT_VERSION = 1;
+
+const CHECKSUM_BYTES = 4;
+const PREFIX_BYTES = 5;
+
+export type Blobs = Map<string, Uint8Array>;
+
+/** A JSON body, and beside it named bytes that are never parsed or copied on the way in. */
+export interface Frame<Body> {
+  body: Body;
+  blobs: Blobs;
+}
+
+export class NewerFormatError extends PaxosStmError {
+  override name = 'NewerFormatError';
+  constructor(version: number) {
+    super(
+      'NEWER_FORMAT',
+      `The data has format version ${version}, but this release knows only version ${FORMAT_VERSION}. Upgrade paxos-stm.`,
+    );
+  }
+}
+
+const encoder = new TextEncoder();
+const decoder = new TextDecoder();
+const viewOf = (bytes: Uint8Array): DataView => new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+
+export function encodeFrame(body: unknown, blobs: Blobs = new Map(), headroom = 0): Uint8Array {
+  const sizes: [string, number][] = [];
+  let blobBytes = 0;
+  for (const [name, blob] of blobs) {
+    sizes.push([name, blob.length]);
+    blobBytes += blob.length;
+  }
+  const header = encoder.encode(JSON.stringify([body, sizes]));
+  const bytes = new Uint8Array(headroom + PREFIX_BYTES + header.length + blobBytes);
+  bytes[headroom] = FORMAT_VERSION;
+  viewOf(bytes).setUint32(headroom + 1, header.length, true);
+  let offset = headroom + PREFIX_BYTES;
+  for (const part of [header, ...blobs.values()]) {
+    bytes.set(part, offset);
+    offset += part.length;
+  }
+  return bytes;
+}
+
+const headerSchema = v.tuple([
+  v.unknown(),
+  v.array(v.tuple([v.string(), v.pipe(v.number(), v.safeInteger(), v.minValue(0))])),
+]);
+
+export function parse<Schema extends v.GenericSchema>(schema: Schema, data: unknown): v.InferOutput<Schema> {
+  const result = v.safeParse(schema, data, { abortEarly: true });
+  if (result.success) return result.output;
+  const path = JSON.stringify(v.getDotPath(result.issues[0]) ?? '');
+  throw new MalformedDataError(`A message or record has a wrong field at ${path}.`);
+}
+
+function parseJson(bytes: Uint8Array): unknown {
+  try {
+    return JSON.parse(decoder.decode(bytes));
+  } catch (cause) {
+    throw new MalformedDataError('A message or record has an unreadable header.', { cause });
+  }
+}
+
+export function decodeFrame<Schema extends v.GenericSchema>(
+  schema: Schema,
+  bytes: Uint8Array,
+): Frame<v.InferOutput<Schema>> {
+  const version = bytes[0];
+  if (!version || bytes.length < PREFIX_BYTES)
+    throw new MalformedDataError('A message or record has no header.');
+  if (version > FORMAT_VERSION) throw new NewerFormatError(version);
+  let offset = PREFIX_BYTES + viewOf(bytes).getUint32(1, true);
+  const [body, sizes] = parse(headerSchema, parseJson(bytes.subarray(PREFIX_BYTES, offset)));
+  const blobs: Blobs = new Map();
+  for (const [name, size] of sizes) {
+    blobs.set(name, bytes.subarray(offset, offset + size));
+    offset += size;
+  }
+  if (offset !== bytes.length) throw new MalformedDataError('A message or record has the wrong length.');
+  return { body: parse(schema, body), blobs };
+}
+
+const checksumOf = (label: string, record: Uint8Array): number =>
+  CRC32.buf(record.subarray(CHECKSUM_BYTES), CRC32.str(label));
+
+/** A frame behind a checksum. The checksum covers `label` too, so a record under the wrong key fails it. */
+export function encodeRecord(label: string, body: unknown, blobs?: Blobs): Uint8Array {
+  const record = encodeFrame(body, blobs, CHECKSUM_BYTES);
+  viewOf(record).setInt32(0, checksumOf(label, record), true);
+  return record;
+}
+
+export function decodeRecord<Schema extends v.GenericSchema>(
+  label: string,
+  schema: Schema,
+  record: Uint8Array,
+): Frame<v.InferOutput<Schema>> {
+  if (record.length < CHECKSUM_BYTES || viewOf(record).getInt32(0, true) !== checksumOf(label, record)) {
+    throw new MalformedDataError(`The record ${JSON.stringify(label)} does not match its checksum.`);
+  }
+  return decodeFrame(schema, record.subarray(CHECKSUM_BYTES));
+}
+
+export function blobIn(blobs: Blobs, name: string): Uint8Array {
+  const blob = blobs.get(name);
+  if (!blob) throw new MalformedDataError(`A message or record lacks the bytes of ${JSON.stringify(name)}.`);
+  return blob;
+}

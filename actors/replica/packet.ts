@@ -1,0 +1,62 @@
+import * as v from 'valibot';
+import { MESSAGE_SCHEMAS, type Message } from '../../machines/messages.ts';
+import type { BatchId } from '../../machines/vocabulary.ts';
+import { MalformedDataError } from '../errors.ts';
+import { type Blobs, blobIn, decodeFrame, encodeFrame, parse } from './frame.ts';
+
+/** The messages of one turn for one peer, with the bytes of every batch that they name. */
+export interface Packet {
+  /** `null` while the sender belongs to no cluster. */
+  cluster: string | null;
+  messages: Message[];
+  payloads: Blobs;
+}
+
+const packetSchema = v.object({
+  cluster: v.nullable(v.string()),
+  messages: v.array(v.looseObject({ type: v.string() })),
+});
+
+const schemasByType = new Map<string, v.GenericSchema<unknown, Message>>(
+  MESSAGE_SCHEMAS.map((schema) => [schema.entries.type.literal, schema]),
+);
+
+export function batchesIn(message: Message): BatchId[] {
+  switch (message.type) {
+    case 'forward':
+      return [message.batch];
+    case 'accept':
+      return message.value;
+    case 'promise':
+      return message.votes.flatMap(({ value }) => value);
+    case 'entries':
+      return message.values.flat();
+    default:
+      return [];
+  }
+}
+
+export function encodePacket({ cluster, messages, payloads }: Packet): Uint8Array {
+  let blobs = payloads;
+  const plain = messages.map((message, index) => {
+    if (message.type !== 'chunk') return message;
+    blobs = new Map(blobs).set(String(index), message.bytes);
+    return { ...message, bytes: undefined };
+  });
+  return encodeFrame({ cluster, messages: plain }, blobs);
+}
+
+/** Throws unless every message is well formed, so that no machine ever sees one that is not. */
+export function decodePacket(bytes: Uint8Array): Packet {
+  const { body, blobs } = decodeFrame(packetSchema, bytes);
+  const payloads: Blobs = new Map();
+  const messages = body.messages.map((fields, index) => {
+    const schema = schemasByType.get(fields.type);
+    if (!schema) throw new MalformedDataError('A packet holds a message of an unknown type.');
+    if (fields.type === 'chunk') fields.bytes = blobIn(blobs, String(index));
+    const message = parse(schema, fields);
+    for (const batch of batchesIn(message)) payloads.set(batch, blobIn(blobs, batch));
+    return message;
+  });
+  return { cluster: body.cluster, messages, payloads };
+}

@@ -1,0 +1,55 @@
+import type { BatchId } from '../../machines/vocabulary.ts';
+import { type Blobs, blobIn } from './frame.ts';
+import type { MachineSystem } from './machine-system.ts';
+import { batchesIn } from './packet.ts';
+
+const SWEEP_AFTER_BYTES = 16 * 1024 * 1024;
+const ENTRY_OVERHEAD_BYTES = 256;
+
+/** The bytes behind the batch ids that the machines hold. */
+export class Payloads {
+  #bytesByBatch: Blobs = new Map();
+  #addedBytes = 0;
+
+  add(batch: BatchId, bytes: Uint8Array): void {
+    if (this.#bytesByBatch.has(batch)) return;
+    this.#bytesByBatch.set(batch, bytes);
+    this.#addedBytes += bytes.length + ENTRY_OVERHEAD_BYTES;
+  }
+
+  addFrom(payloads: Blobs, batch: BatchId): void {
+    this.add(batch, blobIn(payloads, batch));
+  }
+
+  addAll(payloads: Blobs): void {
+    for (const [batch, bytes] of payloads) this.add(batch, bytes);
+  }
+
+  get(batch: BatchId): Uint8Array {
+    const bytes = this.#bytesByBatch.get(batch);
+    if (!bytes) throw new Error(`The bytes of batch ${batch} are gone.`);
+    return bytes;
+  }
+
+  of(batches: readonly BatchId[]): Blobs {
+    return new Map(batches.map((batch) => [batch, this.get(batch)]));
+  }
+
+  get isSweepDue(): boolean {
+    return this.#addedBytes > SWEEP_AFTER_BYTES;
+  }
+
+  /** Drops what no machine names any longer. Only between events, since queued events name batches too. */
+  sweep(system: MachineSystem): void {
+    const { campaign, window } = system.snapshotOf('proposer').context;
+    const { votes, held } = system.snapshotOf('acceptor').context;
+    const { proposals } = system.snapshotOf('learner').context;
+    const { outstanding } = system.snapshotOf('broadcaster').context;
+    this.#bytesByBatch = this.of([
+      ...[...campaign.votes, ...window.open, ...votes, ...proposals].flatMap(({ value }) => value),
+      ...[...window.queue, ...outstanding].map(({ batch }) => batch),
+      ...held.flatMap(({ message }) => batchesIn(message)),
+    ]);
+    this.#addedBytes = 0;
+  }
+}

@@ -1,0 +1,59 @@
+import { FIRST_NON_VOTER, type Life, type ReplicaId } from '../../machines/vocabulary.ts';
+import type { Clock, Ports } from '../ports.ts';
+import type { MachineInputs } from './machine-system.ts';
+import { MemoryStore } from './memory-store.ts';
+import { type ReplicaSettings, type Tuning, tuningOf } from './settings.ts';
+import type { Claim } from './storage/identity.ts';
+
+/** One batch is agreed on while the next fills. */
+const PIPELINE = 2;
+
+/** The settings of one life of a replica, with defaults and derived values filled in. */
+export interface Plan {
+  /** A non-voter calls itself `FIRST_NON_VOTER`, whatever number its peers give it. */
+  id: ReplicaId;
+  life: Life;
+  claim: Claim;
+  bootstrap: boolean;
+  tuning: Tuning;
+  patienceTicks: number;
+}
+
+export function drawLife(clock: Clock): Life {
+  const word = (): string =>
+    Math.floor(clock.random() * 36 ** 6)
+      .toString(36)
+      .padStart(6, '0');
+  return word() + word();
+}
+
+export function planOf(settings: ReplicaSettings, { clock, store }: Ports): Plan {
+  const { id, members, bootstrap = false } = settings;
+  // Without a disk, a log and checkpoints would only be a second copy in memory.
+  const hasNowhereToKeepState = id === null && store instanceof MemoryStore;
+  const failureModel = hasNowhereToKeepState
+    ? 'RamHomogeneous'
+    : (settings.failureModel ?? 'FullStableStorage');
+  const tuning = tuningOf(settings);
+  return {
+    id: id ?? FIRST_NON_VOTER,
+    life: drawLife(clock),
+    claim: { id, members: [...members], failureModel },
+    bootstrap,
+    tuning,
+    patienceTicks: Math.ceil(tuning.suspectMs / tuning.heartbeatMs),
+  };
+}
+
+export function machineInputsOf({ id, life, claim, bootstrap, tuning, patienceTicks }: Plan): MachineInputs {
+  const { members, failureModel } = claim;
+  const { windowSize, batchBytes } = tuning;
+  return {
+    proposer: { id, voters: members.length, life, windowSize, batchBytes, patienceTicks },
+    acceptor: { life },
+    learner: { subscribes: claim.id === null },
+    broadcaster: { life, pipeline: PIPELINE, patienceTicks },
+    certifier: {},
+    recovery: { id, life, members, failureModel, bootstrap, patienceTicks },
+  };
+}

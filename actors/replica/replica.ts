@@ -1,0 +1,205 @@
+import { isVoter, type ReplicaId } from '../../machines/vocabulary.ts';
+import { AccessDeniedError, messageOf, NotRunningError, PaxosStmError, StorageError } from '../errors.ts';
+import { Memory } from '../memory/memory.ts';
+import type { Access, Ports, TransportListener } from '../ports.ts';
+import { Engine } from './engine.ts';
+import { NewerFormatError } from './frame.ts';
+import { decodePacket, type Packet } from './packet.ts';
+import { type Plan, planOf } from './plan.ts';
+import type { ReplicaSettings } from './settings.ts';
+import { StatusFeed, statusLogger } from './status-feed.ts';
+import { type Lifecycle, readStatus } from './status-reader.ts';
+import type { Recovered } from './storage/stable-storage.ts';
+import { Ticker } from './ticker.ts';
+
+/** The points of a start at which the application takes part. */
+export interface StartHooks {
+  loaded(): Promise<void>;
+  caughtUp(): Promise<void>;
+}
+
+/** One life of a replica: opens its ports, feeds its engine, and cleans up however it ends. */
+export class Replica {
+  readonly memory: Memory;
+  readonly engine: Engine;
+  readonly status: StatusFeed;
+  readonly #settings: ReplicaSettings;
+  readonly #plan: Plan;
+  readonly #ports: Ports;
+  readonly #ticker: Ticker;
+  readonly #lifecycle: Lifecycle = { phase: 'created', reason: null };
+  #access: Access = 'write';
+  #opening: Promise<unknown> = Promise.resolve();
+  #readiness: { resolve(): void; reject(error: unknown): void } | undefined;
+  #end: { reason: Error; closed: Promise<void> } | undefined;
+
+  constructor(settings: ReplicaSettings, ports: Ports) {
+    this.#settings = settings;
+    this.#ports = ports;
+    this.#plan = planOf(settings, ports);
+    const report = (error: unknown): void => this.report(error);
+    this.memory = new Memory({ clock: ports.clock, wake: () => this.engine.scheduleFlush(), report });
+    this.engine = new Engine(this.#plan, ports, this.memory, {
+      ready: () => this.#readiness?.resolve(),
+      turnEnded: () => this.status.announce(),
+      fail: (error) => this.#fail(error),
+      report,
+    });
+    this.status = new StatusFeed(() => readStatus(this.#plan, this.engine, this.#lifecycle), report);
+    this.#ticker = new Ticker(ports.clock, this.#plan.tuning.heartbeatMs, () => this.engine.tick());
+    if (settings.logger) this.status.subscribe(statusLogger(settings.logger));
+  }
+
+  async start(hooks: StartHooks): Promise<void> {
+    this.throwIfEnded();
+    this.#lifecycle.phase = undefined;
+    try {
+      const recovered = await this.#opened(this.#load());
+      await hooks.loaded();
+      await this.#opened(this.#connect());
+      await new Promise<void>((resolve, reject) => {
+        this.#readiness = { resolve, reject };
+        this.#ticker.start();
+        this.engine.run(recovered);
+        this.#applyAccess();
+      });
+      this.#logFounding(recovered);
+      await hooks.caughtUp();
+      this.throwIfEnded();
+    } catch (error) {
+      await this.#finish('failed', error);
+      throw error;
+    }
+  }
+
+  stop(): Promise<void> {
+    return this.#finish(
+      'stopped',
+      new NotRunningError('The replica has stopped. Create a new one to go on.'),
+    );
+  }
+
+  throwIfEnded(): void {
+    if (this.#end) throw this.#end.reason;
+  }
+
+  report(error: unknown): void {
+    this.#settings.logger?.error({ err: error }, messageOf(error));
+    try {
+      this.#settings.onError?.(error);
+    } catch (failure) {
+      this.#settings.logger?.error({ err: failure }, 'The onError handler threw.');
+    }
+  }
+
+  /** Ports are closed only after the step that opens them, even if `stop` comes in between. */
+  async #opened<T>(step: Promise<T>): Promise<T> {
+    this.#opening = step.catch(() => undefined);
+    const result = await step;
+    this.throwIfEnded();
+    return result;
+  }
+
+  async #load(): Promise<Recovered> {
+    await this.#ports.store.open();
+    const recovered = await this.engine.storage.load(this.engine.replayTarget);
+    const { findings, damaged, cluster, trust } = recovered;
+    if (findings.length > 0) this.#settings.logger?.warn({ findings }, 'The store is damaged.');
+    if (this.#plan.claim.members.length === 1 && (damaged || (cluster && !trust))) {
+      const why = findings.join('; ') || 'its failure model does not store votes';
+      throw new StorageError(
+        `The only voter cannot vouch for its data: ${why}. Nothing was changed. Use \`paxos-stm restore\` with a backup, or with this data folder to keep what is intact.`,
+        { code: 'STORAGE_DAMAGED' },
+      );
+    }
+    return recovered;
+  }
+
+  async #connect(): Promise<void> {
+    this.throwIfEnded();
+    await this.#ports.transport.open(this.#listener);
+    await this.engine.storage.claim();
+  }
+
+  #logFounding({ cluster }: Recovered): void {
+    const { own } = this.engine.system.snapshotOf('recovery').context;
+    if (cluster || !own.cluster?.founders.includes(own.token)) return;
+    const origin = own.cluster.seed ? 'from a restored backup' : 'with no data, as no voter had any';
+    this.#settings.logger?.warn({ clusterId: own.cluster.id }, `A new cluster was founded ${origin}.`);
+  }
+
+  readonly #listener: TransportListener = {
+    receive: (from, bytes, access) => {
+      const { id, members } = this.#plan.claim;
+      if (id !== null && isVoter(from) && (from === id || from >= members.length)) return;
+      const packet = this.#decode(from, bytes);
+      if (packet) this.engine.receive({ id: from, access }, packet);
+      this.#ticker.nudge();
+    },
+    linkUp: (peer) => isVoter(peer) && this.engine.notify({ type: 'linkUp', peer }),
+    linkDown: (peer) => isVoter(peer) && this.engine.notify({ type: 'linkDown', peer }),
+    granted: (access) => {
+      this.#access = access;
+      this.#applyAccess();
+    },
+    fail: (error) => this.#fail(error),
+  };
+
+  #decode(from: ReplicaId, bytes: Uint8Array): Packet | undefined {
+    try {
+      return decodePacket(bytes);
+    } catch (error) {
+      const message = `A packet from replica ${from} was refused. ${messageOf(error)}`;
+      const isNews = error instanceof NewerFormatError && isVoter(from) && this.#lifecycle.reason === null;
+      if (isNews) this.#lifecycle.reason = message;
+      this.#settings.logger?.[isNews ? 'warn' : 'debug']({ from }, message);
+      return undefined;
+    }
+  }
+
+  #applyAccess(): void {
+    if (this.#access === 'write') return;
+    this.memory.refuseWrites(
+      new AccessDeniedError('This token may only read. Connect with one that may write.'),
+    );
+    this.engine.notify({ type: 'restricted', slot: this.engine.ledger.applied });
+  }
+
+  #fail(error: unknown): void {
+    if (this.#end) return;
+    void this.#finish('failed', error);
+    this.report(error);
+  }
+
+  #finish(phase: 'stopped' | 'failed', cause: unknown): Promise<void> {
+    if (this.#end) return this.#end.closed;
+    const reason =
+      cause instanceof PaxosStmError
+        ? cause
+        : new NotRunningError(`The replica failed: ${messageOf(cause)}`, { cause });
+    Object.assign(this.#lifecycle, { phase, reason: phase === 'failed' ? reason.message : null });
+    this.#end = { reason, closed: this.#closePorts() };
+    this.#ticker.stop();
+    this.engine.halt();
+    this.memory.close(reason);
+    this.#readiness?.reject(reason);
+    this.status.announce();
+    return this.#end.closed;
+  }
+
+  async #closePorts(): Promise<void> {
+    await this.#opening;
+    const { transport, store } = this.#ports;
+    const wasHealthy = this.#lifecycle.phase === 'stopped';
+    const { checkpointer, storage } = this.engine;
+    for (const step of [
+      () => transport.close(),
+      () => checkpointer.close(),
+      () => storage.sync(),
+      () => store.close(),
+    ]) {
+      // After a failure the first error is the one that matters.
+      await step().catch((error: unknown) => wasHealthy && this.report(error));
+    }
+  }
+}

@@ -1,0 +1,95 @@
+import { differenceBetween } from '../../machines/founding.ts';
+import { likeMinded } from '../../machines/recovery-rules.ts';
+import { majorityOf, ownerOf, type ReplicaId } from '../../machines/vocabulary.ts';
+import type { Engine } from './engine.ts';
+import type { MachineSystem } from './machine-system.ts';
+import type { Plan } from './plan.ts';
+import type { Phase, Status } from './status.ts';
+
+/** What the machines cannot know: that the replica has yet to start, or has ended. */
+export interface Lifecycle {
+  phase: Extract<Phase, 'created' | 'stopped' | 'failed'> | undefined;
+  reason: string | null;
+}
+
+function phaseOf(system: MachineSystem): Phase {
+  const recovery = system.snapshotOf('recovery');
+  const { membership } = recovery.value;
+  if (typeof membership === 'string') return membership === 'loading' ? 'loading' : 'failed';
+  const { online } = membership;
+  if (typeof online === 'object') return online.rejoining === 'stranded' ? 'stranded' : 'rejoining';
+  if (online === 'founding' || online === 'joining') return 'founding';
+  if (online !== 'running') return 'catchingUp';
+  return system.snapshotOf('broadcaster').matches('suspended') ? 'suspended' : 'running';
+}
+
+function roleOf(system: MachineSystem): Status['role'] {
+  const state = system.snapshotOf('proposer').value;
+  if (state === 'passive') return 'passive';
+  if (state === 'leading') return 'leader';
+  return state === 'following' ? 'follower' : 'candidate';
+}
+
+const listOf = (ids: ReplicaId[]): string => `replica${ids.length > 1 ? 's' : ''} ${ids.join(', ')}`;
+
+function waitOf(phase: Phase, system: MachineSystem): Pick<Status, 'reason' | 'waitingFor'> {
+  const { context } = system.snapshotOf('recovery');
+  const { own, met } = context;
+  const present = likeMinded(context);
+  const forgetful = present.filter(({ lostMemory }) => lostMemory).map(({ id }) => id);
+  const absent = own.members.map((_, id) => id).filter((id) => !present.some((peer) => peer.id === id));
+  const wait = (reason: string, waitingFor: ReplicaId[] = []) => ({
+    reason: [reason, ...met.flatMap((peer) => differenceBetween(own, peer) ?? [])].join(' '),
+    waitingFor,
+  });
+  const restore =
+    'Start the cluster again with `paxos-stm restore`, from a backup or the best surviving data folder.';
+
+  if (phase === 'founding') {
+    if (own.members.length === 0) return wait('Waiting to reach a voter.');
+    if (absent.length > 0) return wait(`Waiting for ${listOf(absent)} to found or join the cluster.`, absent);
+    if (forgetful.length === 0) return wait('Founding a new cluster.');
+    return wait(`No voter knows the cluster, and the store of ${listOf(forgetful)} is damaged. ${restore}`);
+  }
+  if (phase === 'stranded') {
+    return wait(`No majority of voters has its memory: ${listOf(forgetful)} lost theirs. ${restore}`);
+  }
+  if (phase === 'rejoining') {
+    const needed = majorityOf(own.members.length);
+    return wait(
+      `This voter lost its memory, and needs ${needed} others that kept theirs before it votes.`,
+      absent,
+    );
+  }
+  const hasNoRoute = phase === 'catchingUp' && system.snapshotOf('broadcaster').matches('suspended');
+  if (phase === 'suspended' || hasNoRoute) return wait('Waiting for a majority of voters.');
+  return { reason: null, waitingFor: [] };
+}
+
+export function readStatus(
+  { claim }: Plan,
+  { system, ledger, storage }: Engine,
+  lifecycle: Lifecycle,
+): Status {
+  const phase = lifecycle.phase ?? phaseOf(system);
+  const wait = waitOf(phase, system);
+  const { cluster } = system.snapshotOf('recovery').context.own;
+  const route = lifecycle.phase ? null : system.snapshotOf('broadcaster').context.route;
+  const voterRole = lifecycle.phase ? 'passive' : roleOf(system);
+  return {
+    id: claim.id,
+    phase,
+    reason: [wait.reason, lifecycle.reason].filter(Boolean).join(' ') || null,
+    waitingFor: wait.waitingFor,
+    role: claim.id === null ? 'non-voter' : voterRole,
+    leader: route && ownerOf(route.ballot),
+    ballot: route?.ballot ?? system.snapshotOf('proposer').context.ballot,
+    applied: ledger.applied,
+    checkpointed: storage.checkpointed,
+    commits: ledger.commits,
+    aborts: ledger.aborts,
+    clusterId: cluster?.id ?? null,
+    members: [...(cluster ?? claim).members],
+    failureModel: (cluster ?? claim).failureModel,
+  };
+}

@@ -1,0 +1,85 @@
+import { isSameValue, type Slot, type Value } from '../../../machines/vocabulary.ts';
+import type { Store, StoreChange } from '../../ports.ts';
+import type { Blobs } from '../frame.ts';
+import { type JournalEntry, journalKey, put } from './records.ts';
+
+const ENTRY_OVERHEAD_BYTES = 128;
+
+/**
+ * The numbered records of promises, votes and decided slots. One write is under way at a time, so a
+ * crash leaves no hole, and everything appended meanwhile shares the next sync.
+ */
+export class Journal {
+  /** All that was ever appended, and the part of it that is not yet stored. */
+  appendedBytes = 0;
+  backlogBytes = 0;
+  readonly #store: Store;
+  readonly #lastVotes = new Map<Slot, Value>();
+  #sequence: number;
+  #entries: JournalEntry[] = [];
+  #payloads: Blobs = new Map();
+  #companions: StoreChange[] = [];
+  #lastWrite: Promise<void> = Promise.resolve();
+  #nextWrite: Promise<void> | undefined;
+
+  constructor(store: Store, nextSequence: number) {
+    this.#store = store;
+    this.#sequence = nextSequence;
+  }
+
+  /** The number of the record that will hold the next entry. */
+  get nextSequence(): number {
+    return this.#sequence;
+  }
+
+  append(entry: JournalEntry, payloads?: Blobs): void {
+    if (entry.type === 'voted') this.#lastVotes.set(entry.slot, entry.value);
+    this.#entries.push(entry);
+    let bytes = ENTRY_OVERHEAD_BYTES;
+    for (const [batch, payload] of payloads ?? []) {
+      this.#payloads.set(batch, payload);
+      bytes += payload.length;
+    }
+    this.appendedBytes += bytes;
+    this.backlogBytes += bytes;
+  }
+
+  appendDecided(slot: Slot, value: Value, payloads: Blobs): void {
+    const voted = this.#lastVotes.get(slot);
+    this.#lastVotes.delete(slot);
+    if (voted && isSameValue(voted, value)) this.append({ type: 'chosen', slot });
+    else this.append({ type: 'decided', slot, value }, payloads);
+  }
+
+  /** Starts the part of the journal that a checkpoint relies on. Nothing in it refers to what came before. */
+  restate(): number {
+    this.#lastVotes.clear();
+    return this.#sequence;
+  }
+
+  /** Stores `change` atomically with the entries appended so far. */
+  attach(change: StoreChange): void {
+    this.#companions.push(change);
+  }
+
+  /** Resolves once everything appended so far is stored. After one failure, every call rejects. */
+  sync(): Promise<void> {
+    if (this.#entries.length === 0) return this.#lastWrite;
+    if (!this.#nextWrite) {
+      this.#nextWrite = this.#lastWrite.then(() => this.#write());
+      this.#lastWrite = this.#nextWrite;
+    }
+    return this.#nextWrite;
+  }
+
+  async #write(): Promise<void> {
+    const changes = [put(journalKey(this.#sequence++), this.#entries, this.#payloads), ...this.#companions];
+    const bytes = this.backlogBytes;
+    this.#nextWrite = undefined;
+    this.#entries = [];
+    this.#payloads = new Map();
+    this.#companions = [];
+    await this.#store.write(changes);
+    this.backlogBytes -= bytes;
+  }
+}

@@ -1,0 +1,150 @@
+import type { EffectOf, Loaded, Trust } from '../../../machines/events.ts';
+import { keepsStateInStore } from '../../../machines/recovery-rules.ts';
+import type { Slot, Value } from '../../../machines/vocabulary.ts';
+import type { Store } from '../../ports.ts';
+import type { Blobs } from '../frame.ts';
+import type { SnapshotStream } from '../snapshot.ts';
+import { Checkpoints, GENESIS } from './checkpoints.ts';
+import { type Claim, checkOwnership } from './identity.ts';
+import { Journal } from './journal.ts';
+import { loadState, type ReplayTarget, type StoredVote } from './loader.ts';
+import {
+  IDENTITY_KEY,
+  type Identity,
+  identitySchema,
+  JOURNAL_PREFIX,
+  type JournalEntry,
+  MANIFEST_PREFIX,
+  put,
+  read,
+} from './records.ts';
+
+export interface Recovered extends Loaded {
+  votes: StoredVote[];
+  findings: string[];
+}
+
+/** What an acceptor remembers, for a checkpoint to carry forward. */
+export interface Standing {
+  trust: Trust | null;
+  votes: StoredVote[];
+}
+
+/** What a replica keeps in its store, which depends on its failure model. */
+export class StableStorage {
+  /** Whether promises and votes are stored before they are answered. */
+  readonly storesVotes: boolean;
+  /** Whether the identity, decided slots and checkpoints are stored. */
+  readonly storesState: boolean;
+  /** The application's data from the last checkpoint that carried any. */
+  commit: Uint8Array | undefined;
+  readonly #store: Store;
+  #identity: Identity;
+  #isIdentityStored = false;
+  #journal: Journal;
+  #checkpoints: Checkpoints;
+  #checkpointedAtBytes = 0;
+
+  constructor(store: Store, claim: Claim, token: string) {
+    this.#store = store;
+    this.#identity = { ...claim, token, seed: null, cluster: null };
+    this.storesState = keepsStateInStore(claim.failureModel);
+    this.storesVotes = claim.failureModel === 'FullStableStorage' && claim.id !== null;
+    this.#journal = new Journal(store, 0);
+    this.#checkpoints = new Checkpoints(store, GENESIS, 0);
+  }
+
+  /** Writes nothing. Throws if the store is another replica's. */
+  async load(target: ReplayTarget): Promise<Recovered> {
+    const stored = await read(this.#store, IDENTITY_KEY, identitySchema);
+    if (typeof stored === 'object') {
+      checkOwnership(stored.body, this.#identity);
+      const { token, seed, cluster } = stored.body;
+      // A voter that stores nothing must never pass for an earlier life of itself.
+      if (this.storesState) this.#identity = { ...this.#identity, token, seed, cluster };
+      this.#isIdentityStored = true;
+    }
+    const { token, seed, cluster } = this.#identity;
+    const nothing = { token, seed, cluster, trust: null, votes: [], damaged: false, findings: [] };
+    if (!this.storesState) return nothing;
+
+    const state = await loadState(this.#store, target);
+    this.#journal = new Journal(this.#store, state.nextSequence);
+    this.#checkpoints = new Checkpoints(this.#store, state.checkpoint, state.checkpointBytes);
+    this.commit = state.commit;
+    const { trust, votes, findings } = state;
+    const lostIdentity = !cluster && (stored === 'damaged' || (await this.#holdsHistory()));
+    const lostSeed = !cluster && seed !== null && state.checkpoint.slot !== seed.slot;
+    if (lostIdentity) findings.push('the identity record is damaged or missing');
+    return { ...nothing, trust, votes, findings, damaged: state.isDamaged || lostIdentity || lostSeed };
+  }
+
+  async #holdsHistory(): Promise<boolean> {
+    const prefixes = this.#identity.seed ? [JOURNAL_PREFIX] : [JOURNAL_PREFIX, MANIFEST_PREFIX];
+    const keys = await Promise.all(prefixes.map((prefix) => this.#store.keys(prefix)));
+    return keys.flat().length > 0;
+  }
+
+  /** Stores the token before any peer hears it, so that a crash in mid-founding is no loss of memory. */
+  async claim(): Promise<void> {
+    if (this.storesState && !this.#isIdentityStored)
+      await this.#store.write([put(IDENTITY_KEY, this.#identity)]);
+  }
+
+  async join({ cluster, trust }: EffectOf<'join'>): Promise<void> {
+    if (!this.storesState) return;
+    this.#identity = { ...this.#identity, cluster };
+    this.#journal.attach(put(IDENTITY_KEY, this.#identity));
+    this.#appendTrust(trust);
+    await this.#journal.sync();
+  }
+
+  #appendTrust(trust: Trust | null): void {
+    this.#journal.append(trust && this.storesVotes ? { type: 'trusted', ...trust } : { type: 'untrusted' });
+  }
+
+  append(entry: JournalEntry, payloads?: Blobs): void {
+    this.#journal.append(entry, payloads);
+  }
+
+  /** Decided slots can be learned again, so they wait for the next sync instead of causing one. */
+  appendDecided(slot: Slot, value: Value, payloads: Blobs): void {
+    if (this.storesState) this.#journal.appendDecided(slot, value, payloads);
+  }
+
+  sync(): Promise<void> {
+    return this.#journal.sync();
+  }
+
+  get backlogBytes(): number {
+    return this.#journal.backlogBytes;
+  }
+
+  get checkpointed(): Slot {
+    return this.#checkpoints.latest.slot;
+  }
+
+  /** Waiting for as much log as the last checkpoint was large keeps the cost per commit constant. */
+  isCheckpointDue(minimumBytes: number): boolean {
+    const grownBytes = this.#journal.appendedBytes - this.#checkpointedAtBytes;
+    return grownBytes >= Math.max(minimumBytes, this.#checkpoints.latestBytes);
+  }
+
+  /** `stream` and `standing` must be of one instant. Resolves with false if the stream is closed midway. */
+  async checkpoint(stream: SnapshotStream, standing: Standing, commit = this.commit): Promise<boolean> {
+    const journalFrom = this.#journal.restate();
+    this.#appendTrust(standing.trust);
+    for (const { payloads, ...vote } of this.storesVotes ? standing.votes : []) {
+      this.#journal.append({ type: 'voted', ...vote }, payloads);
+    }
+    this.#checkpointedAtBytes = this.#journal.appendedBytes;
+    try {
+      await this.#journal.sync();
+      const isWritten = await this.#checkpoints.write(stream, journalFrom, commit);
+      if (isWritten) this.commit = commit;
+      return isWritten;
+    } finally {
+      stream.close();
+    }
+  }
+}

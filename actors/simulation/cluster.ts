@@ -1,0 +1,235 @@
+import * as v from 'valibot';
+import { FIRST_NON_VOTER, isVoter, type ReplicaId } from '../../machines/vocabulary.ts';
+import { messageOf, PaxosStmError } from '../errors.ts';
+import type { Access } from '../ports.ts';
+import {
+  type CommonOptions,
+  checkOptions,
+  commonOptionEntries,
+  MAX_VOTERS,
+  type ReplicaSettings,
+  wholeNumber,
+} from '../replica/settings.ts';
+import { replicaOf, Stm } from '../replica/stm.ts';
+import { SimulatedDisk } from './disk.ts';
+import { InvariantError, Invariants } from './invariants.ts';
+import { CALM_NETWORK, type NetworkFaults, SimulatedNetwork } from './network.ts';
+import { SimulatedProcess } from './process.ts';
+import { Random } from './random.ts';
+import { Scheduler } from './scheduler.ts';
+
+const DEFAULT_PATIENCE_MS = 60_000;
+
+export interface SimulationOptions extends CommonOptions {
+  seed?: number;
+  voters?: number;
+  /** Non-voting replicas have the ids 100, 101 and so on. */
+  nonVoters?: number;
+  network?: Partial<NetworkFaults>;
+  /** Sees each replica before it starts, at first and after every restart: the place to add listeners. */
+  prepare?: (stm: Stm, id: ReplicaId) => void;
+}
+
+const optionEntries = {
+  ...commonOptionEntries,
+  seed: v.optional(wholeNumber(0, Number.MAX_SAFE_INTEGER)),
+  voters: v.optional(wholeNumber(1, MAX_VOTERS)),
+  nonVoters: v.optional(wholeNumber(0, 100)),
+  network: v.optional(v.looseObject({}, 'must be an object')),
+  prepare: v.optional(v.function('must be a function')),
+};
+
+export interface CrashOptions {
+  /** Whether peers see its connections close, as after a kill and unlike after a power cut. */
+  isNoticed?: boolean;
+  /** The chance that a write which had not finished is on the disk all the same. */
+  survivalChance?: number;
+}
+
+/** One life of one replica. */
+export interface SimulatedReplica {
+  stm: Stm;
+  process: SimulatedProcess;
+  /** The promise of `stm.start()`. */
+  started: Promise<void>;
+}
+
+/** Production replicas on seeded, in-memory ports. Time passes only inside `step`, `run`, `until` and `settle`. */
+export class SimulatedCluster {
+  readonly seed: number;
+  readonly voters: readonly ReplicaId[];
+  readonly ids: readonly ReplicaId[];
+  /** For the test's own choices, so that they replay too. */
+  readonly random: Random;
+  readonly scheduler = new Scheduler();
+  readonly network: SimulatedNetwork;
+  readonly invariants: Invariants;
+  readonly #settings: CommonOptions;
+  readonly #prepare: SimulationOptions['prepare'];
+  readonly #ownRandom: Random;
+  readonly #disks = new Map<ReplicaId, SimulatedDisk>();
+  readonly #replicas = new Map<ReplicaId, SimulatedReplica>();
+
+  constructor(options: SimulationOptions = {}) {
+    checkOptions(optionEntries, options);
+    const { seed = 1, voters = 3, nonVoters = 0, network, prepare, ...settings } = options;
+    this.seed = seed;
+    this.voters = Array.from({ length: voters }, (_, id) => id);
+    this.ids = [...this.voters, ...Array.from({ length: nonVoters }, (_, index) => FIRST_NON_VOTER + index)];
+    this.#settings = settings;
+    this.#prepare = prepare;
+    this.#ownRandom = new Random(seed);
+    this.random = this.#ownRandom.fork();
+    this.network = new SimulatedNetwork(this.scheduler, this.#ownRandom.fork(), {
+      ...CALM_NETWORK,
+      ...network,
+    });
+    this.invariants = new Invariants(voters);
+    for (const id of this.ids) {
+      const disk = new SimulatedDisk(this.scheduler, this.#ownRandom.fork());
+      disk.listeners.add((changes) => this.invariants.noteDurable(id, changes));
+      this.#disks.set(id, disk);
+    }
+  }
+
+  /** Boots every replica that is down, and runs until all have started. */
+  async start(): Promise<this> {
+    for (const id of this.ids) if (!this.isUp(id)) this.boot(id);
+    await this.settle(Promise.all(this.ids.map((id) => this.replica(id).started)));
+    return this;
+  }
+
+  /** Starts a new life of a replica on its disk, crashing the old one if it is up. */
+  boot(id: ReplicaId, overrides: Partial<ReplicaSettings> & { access?: Access } = {}): SimulatedReplica {
+    const disk = this.disk(id);
+    this.crash(id);
+    const process = new SimulatedProcess(this.scheduler, this.#ownRandom.fork());
+    const { access = 'write', ...changes } = overrides;
+    const place = isVoter(id)
+      ? { id, members: this.voters.map((voter) => `replica-${voter}`) }
+      : { id: null, members: [] };
+    const ports = {
+      transport: this.network.transportFor(id, process, access),
+      store: disk.storeFor(process),
+      clock: process,
+    };
+    const onError = (error: unknown): void => {
+      // The library's own errors are answers to faults. Anything else that stops a replica is a bug.
+      const isBug = !(error instanceof PaxosStmError) && stm.status().phase === 'failed';
+      if (isBug)
+        this.invariants.violation ??= `Replica ${id} failed: ${error instanceof Error ? error.stack : messageOf(error)}`;
+      (changes.onError ?? this.#settings.onError)?.(error);
+    };
+    const stm: Stm = new Stm({ ...this.#settings, ...place, ...changes, onError }, ports);
+    const { engine } = replicaOf(stm);
+    engine.observers.add(this.invariants.observerOf(id, engine));
+    this.#prepare?.(stm, id);
+    const replica = { stm, process, started: stm.start() };
+    // A crash may well come before the start has finished.
+    replica.started.catch(() => undefined);
+    this.#replicas.set(id, replica);
+    return replica;
+  }
+
+  /** Calls that are under way reject, as after `stop()`, but nothing more is sent or stored. */
+  crash(id: ReplicaId, { isNoticed = true, survivalChance = 0 }: CrashOptions = {}): void {
+    const replica = this.#replicas.get(id);
+    if (!replica?.process.isAlive) return;
+    replica.process.isAlive = false;
+    this.network.disconnect(id, isNoticed);
+    this.disk(id).losePower(survivalChance);
+    void replica.stm.stop();
+  }
+
+  /** Crashes a replica and empties its disk. */
+  wipe(id: ReplicaId): void {
+    this.crash(id);
+    this.disk(id).records.clear();
+  }
+
+  /** Cuts a replica's links in both directions. */
+  isolate(id: ReplicaId): void {
+    for (const other of this.ids) if (other !== id) this.network.cut(id, other);
+  }
+
+  isUp(id: ReplicaId): boolean {
+    return this.#replicas.get(id)?.process.isAlive ?? false;
+  }
+
+  /** The latest life of a replica. */
+  replica(id: ReplicaId): SimulatedReplica {
+    return found(this.#replicas.get(id), `Replica ${id} has not been booted.`);
+  }
+
+  stm(id: ReplicaId): Stm {
+    return this.replica(id).stm;
+  }
+
+  disk(id: ReplicaId): SimulatedDisk {
+    return found(this.#disks.get(id), `There is no replica ${id}. The ids are ${this.ids.join(', ')}.`);
+  }
+
+  /** The voter that leads under the highest ballot, if any does. */
+  leader(): ReplicaId | undefined {
+    const leaders = this.voters.filter((id) => this.isUp(id) && this.stm(id).status().role === 'leader');
+    return leaders.sort((a, b) => this.stm(b).status().ballot - this.stm(a).status().ballot)[0];
+  }
+
+  /** Runs one task, unless none is due by `untilMs`, and throws if it broke an invariant. */
+  async step(untilMs = Number.POSITIVE_INFINITY): Promise<boolean> {
+    const hasRun = await this.scheduler.step(untilMs);
+    const { violation } = this.invariants;
+    if (violation) throw new InvariantError(`${violation} (${this.#position})`);
+    return hasRun;
+  }
+
+  async run(durationMs: number): Promise<void> {
+    const untilMs = this.scheduler.nowMs + durationMs;
+    await this.scheduler.flush();
+    while (await this.step(untilMs));
+  }
+
+  /** Runs until `isDone`, and throws if that takes more than `withinMs` of simulated time. */
+  async until(isDone: () => boolean, withinMs = DEFAULT_PATIENCE_MS): Promise<void> {
+    const untilMs = this.scheduler.nowMs + withinMs;
+    await this.scheduler.flush();
+    while (!isDone()) {
+      if (await this.step(untilMs)) continue;
+      const phases = this.ids.map((id) => `${id} is ${this.isUp(id) ? this.stm(id).status().phase : 'down'}`);
+      throw new PaxosStmError(
+        'NO_PROGRESS',
+        `Still waiting after ${withinMs} ms: ${phases.join(', ')} (${this.#position}).`,
+      );
+    }
+  }
+
+  /** Runs until `promise` has settled, and returns its result. */
+  async settle<T>(promise: Promise<T>, withinMs = DEFAULT_PATIENCE_MS): Promise<T> {
+    let isSettled = false;
+    const note = (): void => {
+      isSettled = true;
+    };
+    promise.then(note, note);
+    await this.until(() => isSettled, withinMs);
+    return promise;
+  }
+
+  /** Runs until every replica that is up has applied all decided slots, and returns their one state hash. */
+  async converge(withinMs = DEFAULT_PATIENCE_MS): Promise<string> {
+    const replicas = (): Stm[] => this.ids.filter((id) => this.isUp(id)).map((id) => this.stm(id));
+    const hasAll = (stm: Stm): boolean => replicaOf(stm).engine.ledger.applied >= this.invariants.decided;
+    await this.until(() => replicas().every(hasAll), withinMs);
+    const [hash, other] = new Set(replicas().map((stm) => stm.stateHash()));
+    if (other !== undefined) throw new InvariantError(`Replicas hold different state (${this.#position}).`);
+    return found(hash, 'No replica is up.');
+  }
+
+  get #position(): string {
+    return `seed ${this.seed}, step ${this.scheduler.steps}, ${Math.round(this.scheduler.nowMs)} ms`;
+  }
+}
+
+function found<T>(value: T | undefined, otherwise: string): T {
+  if (value === undefined) throw new PaxosStmError('NO_SUCH_REPLICA', otherwise);
+  return value;
+}

@@ -1,0 +1,164 @@
+import { assign, emit, enqueueActions, setup } from 'xstate';
+import { type AcceptorEntry, type Effect, type EventOf, eventOf, send, tell } from './events.ts';
+import type { Message } from './messages.ts';
+import {
+  type Ballot,
+  type Life,
+  LOOKAHEAD_SLOTS,
+  type ReplicaId,
+  type Slot,
+  type Vote,
+} from './vocabulary.ts';
+
+export interface AcceptorInput {
+  life: Life;
+}
+
+export interface AcceptorContext {
+  life: Life;
+  promised: Ballot;
+  /** The latest vote in each slot above `decided`. */
+  votes: Vote[];
+  decided: Slot;
+  /** It may have voted in slots up to here and forgotten it. */
+  mustLearnThrough: Slot;
+  /** Writes are numbered, so that each answer can wait for the last one made before it. */
+  lastWrite: number;
+  lastStored: number;
+  held: { write: number; to: ReplicaId; message: Message }[];
+}
+
+export type AcceptorEvent = EventOf<
+  'welcomed' | 'trialVote' | 'prepare' | 'accept' | 'stored' | 'decided' | 'installed'
+>;
+
+const store = (write: number, entry: AcceptorEntry): Effect => ({ type: 'store', write, entry });
+
+function answerTo(event: EventOf<'prepare' | 'accept'>, { votes }: AcceptorContext): Message {
+  return event.type === 'accept'
+    ? { type: 'accepted', ballot: event.ballot, slot: event.slot }
+    : { type: 'promise', campaign: event.campaign, votes };
+}
+
+/** Promises and votes. No answer leaves before what it vouches for is stored. */
+export const acceptor = setup({
+  types: {} as { input: AcceptorInput; context: AcceptorContext; events: AcceptorEvent; emitted: Effect },
+  guards: {
+    hasLearnedWhatItMayHaveVotedOn: ({ context }) => context.decided >= context.mustLearnThrough,
+    welcomeIsNewer: ({ context, event }) => eventOf(event, 'welcomed').trust.ballot > context.promised,
+    // Votes in decided slots are forgotten, so a candidate that lacks those slots must fetch them first.
+    candidateIsUpToDate: ({ context, event }) => eventOf(event, 'trialVote').decided >= context.decided,
+    // Requiring that nothing was promised since the trial vote voids every campaign that began before a
+    // peer rejoined, and with it any promise from that peer's earlier life. See docs/protocol.md.
+    trialVoteStillHolds: ({ context, event }) => {
+      const { ballot, promised, life, decided } = eventOf(event, 'prepare');
+      const isUnchanged = context.promised === promised || context.promised === ballot;
+      return life === context.life && isUnchanged && ballot > promised && decided >= context.decided;
+    },
+    ballotIsBelowPromised: ({ context, event }) => eventOf(event, 'accept').ballot < context.promised,
+    hasCastThisVote: ({ context, event }) => {
+      const { slot, ballot } = eventOf(event, 'accept');
+      return context.votes.some((vote) => vote.slot === slot && vote.ballot === ballot);
+    },
+    slotIsOpen: ({ context, event }) => {
+      const { slot } = eventOf(event, 'accept');
+      return slot > context.decided && slot <= context.decided + LOOKAHEAD_SLOTS;
+    },
+  },
+  actions: {
+    adoptTrust: enqueueActions(({ context, event, enqueue }) => {
+      const { trust, votes } = eventOf(event, 'welcomed');
+      const lastWrite = context.lastWrite + 1;
+      enqueue.assign({
+        promised: trust.ballot,
+        mustLearnThrough: trust.through,
+        votes: [...context.votes, ...votes].filter(({ slot }) => slot > context.decided),
+        lastWrite,
+      });
+      enqueue.emit(store(lastWrite, { type: 'trusted', ...trust }));
+    }),
+    grant: emit(({ context: { promised, life }, event }) => {
+      const { from, campaign } = eventOf(event, 'trialVote');
+      return send(from, { type: 'grant', campaign, promised, life });
+    }),
+    promise: enqueueActions(({ context, event, enqueue }) => {
+      const { ballot } = eventOf(event, 'prepare');
+      if (ballot === context.promised) return;
+      const lastWrite = context.lastWrite + 1;
+      enqueue.assign({ promised: ballot, lastWrite });
+      enqueue.emit(store(lastWrite, { type: 'promised', ballot }));
+    }),
+    vote: enqueueActions(({ context, event, enqueue }) => {
+      const { slot, ballot, value } = eventOf(event, 'accept');
+      const lastWrite = context.lastWrite + 1;
+      const votes = [...context.votes.filter((vote) => vote.slot !== slot), { slot, ballot, value }];
+      enqueue.assign({ promised: ballot, votes, lastWrite });
+      enqueue.emit(store(lastWrite, { type: 'voted', slot, ballot, value }));
+    }),
+    answerOnceStored: enqueueActions(({ context, event, enqueue }) => {
+      const request = eventOf(event, ['prepare', 'accept']);
+      const answer = { write: context.lastWrite, to: request.from, message: answerTo(request, context) };
+      if (context.lastStored === answer.write) enqueue.emit(send(answer.to, answer.message));
+      // The cap only drops answers to resends that pile up behind a stalled disk.
+      else enqueue.assign({ held: [...context.held.slice(-2 * LOOKAHEAD_SLOTS), answer] });
+    }),
+    releaseAnswers: enqueueActions(({ context, event, enqueue }) => {
+      const lastStored = eventOf(event, 'stored').write;
+      for (const { write, to, message } of context.held) {
+        if (write <= lastStored) enqueue.emit(send(to, message));
+      }
+      enqueue.assign({ lastStored, held: context.held.filter(({ write }) => write > lastStored) });
+    }),
+    reject: emit(({ event }) => {
+      const { from, ballot } = eventOf(event, ['prepare', 'accept']);
+      return send(from, { type: 'reject', ballot });
+    }),
+    forgetDecidedVotes: assign(({ context, event }) => {
+      const decided = eventOf(event, ['decided', 'installed']).slot;
+      return { decided, votes: context.votes.filter(({ slot }) => slot > decided) };
+    }),
+    announceVoting: emit(tell({ type: 'voting' })),
+  },
+}).createMachine({
+  id: 'acceptor',
+  context: ({ input }) => ({
+    life: input.life,
+    promised: 0,
+    votes: [],
+    decided: 0,
+    mustLearnThrough: 0,
+    lastWrite: 0,
+    lastStored: 0,
+    held: [],
+  }),
+  on: {
+    stored: { actions: 'releaseAnswers' },
+    decided: { actions: 'forgetDecidedVotes' },
+    installed: { actions: 'forgetDecidedVotes' },
+  },
+  initial: 'passive',
+  states: {
+    passive: {
+      on: { welcomed: { target: 'learning', actions: 'adoptTrust' } },
+    },
+    learning: {
+      always: { guard: 'hasLearnedWhatItMayHaveVotedOn', target: 'voting' },
+      on: { welcomed: { guard: 'welcomeIsNewer', actions: 'adoptTrust' } },
+    },
+    voting: {
+      entry: 'announceVoting',
+      on: {
+        trialVote: { guard: 'candidateIsUpToDate', actions: 'grant' },
+        prepare: [
+          { guard: 'trialVoteStillHolds', actions: ['promise', 'answerOnceStored'] },
+          { actions: 'reject' },
+        ],
+        accept: [
+          { guard: 'ballotIsBelowPromised', actions: 'reject' },
+          { guard: 'hasCastThisVote', actions: 'answerOnceStored' },
+          { guard: 'slotIsOpen', actions: ['vote', 'answerOnceStored'] },
+        ],
+      },
+    },
+  },
+});

@@ -1,0 +1,197 @@
+import { and, assign, enqueueActions, not, setup } from 'xstate';
+import { type Effect, type EventOf, eventOf, isResendDue, send } from './events.ts';
+import { abortedIn, hasExpired, turnOf } from './sessions.ts';
+import {
+  type Ballot,
+  type BatchId,
+  batchIdOf,
+  isVoter,
+  type Life,
+  ownerOf,
+  READER_MARK,
+  type ReplicaId,
+  type Session,
+  sessionOf,
+} from './vocabulary.ts';
+
+export interface BroadcasterInput {
+  life: Life;
+  /** How many batches may be under way, at most `MAX_OUTSTANDING`. The next one grows meanwhile. */
+  pipeline: number;
+  patienceTicks: number;
+}
+
+export interface SizedBatch {
+  batch: BatchId;
+  size: number;
+}
+
+/** Where batches go: to the leader that this replica follows, or through a voter that says it has one. */
+interface Route {
+  peer: ReplicaId;
+  ballot: Ballot;
+  isDirect: boolean;
+}
+
+export interface BroadcasterContext extends BroadcasterInput {
+  session: Session;
+  nextSequence: number;
+  outstanding: SizedBatch[];
+  /** How long the oldest outstanding batch has waited. */
+  ageTicks: number;
+  route: Route | null;
+  quietTicks: number;
+}
+
+export type BroadcasterEvent = EventOf<
+  | 'submit'
+  | 'certified'
+  | 'expired'
+  | 'restricted'
+  | 'installed'
+  | 'leaderChanged'
+  | 'progress'
+  | 'linkDown'
+  | 'tick'
+>;
+
+export const nextBatchId = ({ session, nextSequence }: BroadcasterContext): BatchId =>
+  batchIdOf(session, nextSequence);
+
+const forwardsOf = (route: Route | null, batches: SizedBatch[]): Effect[] =>
+  route ? batches.map((sized) => send(route.peer, { type: 'forward', ...sized, relayed: false })) : [];
+
+const isDetourVia = ({ route }: BroadcasterContext, peer: ReplicaId): boolean =>
+  route !== null && !route.isDirect && route.peer === peer;
+
+/** Numbers this replica's batches and sends each towards the leader until it has been certified. */
+export const broadcaster = setup({
+  types: {} as {
+    input: BroadcasterInput;
+    context: BroadcasterContext;
+    events: BroadcasterEvent;
+    emitted: Effect;
+  },
+  guards: {
+    namesLeader: ({ event }) => eventOf(event, ['leaderChanged', 'progress']).ballot !== 0,
+    offersBetterDetour: ({ context: { route }, event }) => {
+      const { from, ballot } = eventOf(event, 'progress');
+      if (!isVoter(from) || ballot === 0 || route?.isDirect) return false;
+      if (!route || ballot > route.ballot) return true;
+      return ballot === route.ballot && from === ownerOf(ballot) && from !== route.peer;
+    },
+    comesFromDetour: ({ context, event }) => isDetourVia(context, eventOf(event, 'progress').from),
+    detourIsDown: ({ context, event }) => isDetourVia(context, eventOf(event, 'linkDown').peer),
+    detourFellSilent: ({ context }) =>
+      !context.route?.isDirect && context.quietTicks >= context.patienceTicks,
+    pipelineIsFull: ({ context }) => context.outstanding.length >= context.pipeline,
+    batchIsOwn: ({ context, event }) => eventOf(event, 'certified').batch === context.outstanding[0]?.batch,
+    sessionIsOwn: ({ context, event }) => eventOf(event, 'expired').session === context.session,
+    isReader: ({ context }) => context.life.startsWith(READER_MARK),
+    checkpointForgotSession: ({ context, event }) =>
+      hasExpired(eventOf(event, 'installed').sessions, context.session),
+  },
+  actions: {
+    forwardBatch: enqueueActions(({ context, event, enqueue }) => {
+      const sized = { batch: nextBatchId(context), size: eventOf(event, 'submit').size };
+      enqueue.assign({
+        nextSequence: context.nextSequence + 1,
+        outstanding: [...context.outstanding, sized],
+      });
+      for (const forward of forwardsOf(context.route, [sized])) enqueue.emit(forward);
+    }),
+    takeRoute: enqueueActions(({ context, event, enqueue }) => {
+      const news = eventOf(event, ['leaderChanged', 'progress']);
+      const isDirect = news.type === 'leaderChanged';
+      const route = { peer: isDirect ? ownerOf(news.ballot) : news.from, ballot: news.ballot, isDirect };
+      enqueue.assign({ route, quietTicks: 0, ageTicks: 0 });
+      for (const forward of forwardsOf(route, context.outstanding)) enqueue.emit(forward);
+    }),
+    becomeReader: assign({ life: ({ context }) => READER_MARK + context.life }),
+    keepRoute: assign({ quietTicks: 0 }),
+    dropRoute: assign({ route: null }),
+    resendWhenDue: enqueueActions(({ context: { route, outstanding, ageTicks, quietTicks }, enqueue }) => {
+      enqueue.assign({
+        ageTicks: outstanding.length > 0 ? ageTicks + 1 : 0,
+        quietTicks: route?.isDirect ? 0 : quietTicks + 1,
+      });
+      if (!isResendDue(ageTicks + 1)) return;
+      for (const forward of forwardsOf(route, outstanding)) enqueue.emit(forward);
+    }),
+    settleOldest: enqueueActions(({ context, event, enqueue }) => {
+      const { batch, aborted } = eventOf(event, 'certified');
+      enqueue.assign({ outstanding: context.outstanding.slice(1), ageTicks: 0 });
+      enqueue.emit({ type: 'settle', batch, outcome: aborted });
+    }),
+    settleFromCheckpoint: enqueueActions(({ context: { outstanding }, event, enqueue }) => {
+      const { sessions } = eventOf(event, 'installed');
+      const covered = outstanding.filter(({ batch }) => turnOf(sessions, batch) === 'past');
+      enqueue.assign({ outstanding: outstanding.slice(covered.length) });
+      for (const { batch } of covered) {
+        enqueue.emit({ type: 'settle', batch, outcome: abortedIn(sessions, batch) ?? 'unknown' });
+      }
+    }),
+    // Having seen every slot, it knows that these batches never counted. Across a checkpoint it cannot know.
+    startNewSession: enqueueActions(({ context, event, enqueue }) => {
+      const { type, slot } = eventOf(event, ['expired', 'installed', 'restricted']);
+      for (const { batch } of context.outstanding) {
+        enqueue.emit({ type: 'settle', batch, outcome: type === 'expired' ? 'dropped' : 'unknown' });
+      }
+      enqueue.assign({
+        session: sessionOf(context.life, slot),
+        nextSequence: 0,
+        outstanding: [],
+        ageTicks: 0,
+      });
+    }),
+  },
+}).createMachine({
+  id: 'broadcaster',
+  context: ({ input }) => ({
+    ...input,
+    session: sessionOf(input.life, 0),
+    nextSequence: 0,
+    outstanding: [],
+    ageTicks: 0,
+    route: null,
+    quietTicks: 0,
+  }),
+  on: {
+    leaderChanged: [
+      { guard: 'namesLeader', target: '.routed', actions: 'takeRoute' },
+      { target: '.suspended' },
+    ],
+    progress: [
+      { guard: 'offersBetterDetour', target: '.routed', actions: 'takeRoute' },
+      { guard: and(['comesFromDetour', 'namesLeader']), actions: 'keepRoute' },
+      { guard: 'comesFromDetour', target: '.suspended' },
+    ],
+    certified: { guard: 'batchIsOwn', actions: 'settleOldest' },
+    expired: { guard: 'sessionIsOwn', actions: 'startNewSession' },
+    restricted: { guard: not('isReader'), actions: ['becomeReader', 'startNewSession'] },
+    installed: [
+      { guard: 'checkpointForgotSession', actions: 'startNewSession' },
+      { actions: 'settleFromCheckpoint' },
+    ],
+  },
+  initial: 'suspended',
+  states: {
+    suspended: { entry: 'dropRoute' },
+    routed: {
+      on: {
+        linkDown: { guard: 'detourIsDown', target: 'suspended' },
+        tick: [{ guard: 'detourFellSilent', target: 'suspended' }, { actions: 'resendWhenDue' }],
+      },
+      initial: 'open',
+      states: {
+        open: {
+          always: { guard: 'pipelineIsFull', target: 'full' },
+          on: { submit: { actions: 'forwardBatch' } },
+        },
+        full: {
+          always: { guard: not('pipelineIsFull'), target: 'open' },
+        },
+      },
+    },
+  },
+});

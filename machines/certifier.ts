@@ -1,0 +1,101 @@
+import { assign, emit, enqueueActions, setup } from 'xstate';
+import { type Effect, type EventOf, eventOf, tell } from './events.ts';
+import {
+  admit,
+  hasExpired,
+  MAX_SESSIONS,
+  NO_SESSIONS,
+  type SessionTable,
+  turnOf,
+  withVerdicts,
+} from './sessions.ts';
+import { type BatchId, parseBatchId, type Slot } from './vocabulary.ts';
+
+export interface CertifierInput {
+  /** Part of the replicated rules, so the same on all replicas. Small values are for exploration. */
+  maxSessions?: number;
+}
+
+export interface CertifierContext {
+  maxSessions: number;
+  slot: Slot;
+  /** The batches of `slot` that have yet to be looked at. */
+  remaining: BatchId[];
+  sessions: SessionTable;
+}
+
+export type CertifierEvent = EventOf<'decided' | 'certified' | 'installed'>;
+
+function batchOf({ remaining: [batch] }: CertifierContext): BatchId {
+  if (batch === undefined) throw new Error('The certifier has no batch to look at.');
+  return batch;
+}
+
+/**
+ * Admits each decided batch once, in its origin's order, to the rule in certification.ts.
+ * Its state depends on the log alone, so it is the same on every replica.
+ */
+export const certifier = setup({
+  types: {} as { input: CertifierInput; context: CertifierContext; events: CertifierEvent; emitted: Effect },
+  guards: {
+    slotIsExhausted: ({ context }) => context.remaining.length === 0,
+    sessionHasExpired: ({ context }) => hasExpired(context.sessions, parseBatchId(batchOf(context)).session),
+    batchIsDuplicate: ({ context }) => turnOf(context.sessions, batchOf(context)) === 'past',
+    batchOvertookAnother: ({ context }) => turnOf(context.sessions, batchOf(context)) === 'later',
+  },
+  actions: {
+    openSlot: assign(({ context, event }) => {
+      const { slot, value } = eventOf(event, 'decided');
+      if (slot !== context.slot + 1)
+        throw new Error(`Slot ${slot} was delivered after slot ${context.slot}.`);
+      return { slot, remaining: value };
+    }),
+    certifyBatch: enqueueActions(({ context, enqueue }) => {
+      const { slot, sessions, maxSessions, remaining } = context;
+      const batch = batchOf(context);
+      enqueue.assign({ sessions: admit(sessions, batch, slot, maxSessions), remaining: remaining.slice(1) });
+      enqueue.emit({ type: 'certify', slot, batch });
+    }),
+    skipBatch: assign({ remaining: ({ context }) => context.remaining.slice(1) }),
+    announceExpiry: emit(({ context }) =>
+      tell({ type: 'expired', session: parseBatchId(batchOf(context)).session, slot: context.slot }),
+    ),
+    finishSlot: emit(({ context }): Effect => ({ type: 'finishSlot', slot: context.slot })),
+    rememberVerdicts: assign(({ context, event }) => {
+      const { batch, aborted } = eventOf(event, 'certified');
+      return { sessions: withVerdicts(context.sessions, batch, aborted) };
+    }),
+    adoptCheckpoint: assign(({ event }) => {
+      const { slot, sessions } = eventOf(event, 'installed');
+      return { slot, sessions };
+    }),
+  },
+}).createMachine({
+  id: 'certifier',
+  context: ({ input }) => ({
+    maxSessions: input.maxSessions ?? MAX_SESSIONS,
+    slot: 0,
+    remaining: [],
+    sessions: NO_SESSIONS,
+  }),
+  initial: 'waiting',
+  states: {
+    waiting: {
+      on: {
+        decided: { target: 'certifying', actions: 'openSlot' },
+        certified: { actions: 'rememberVerdicts' },
+        installed: { actions: 'adoptCheckpoint' },
+      },
+    },
+    certifying: {
+      always: [
+        { guard: 'slotIsExhausted', target: 'waiting', actions: 'finishSlot' },
+        { guard: 'sessionHasExpired', actions: ['announceExpiry', 'skipBatch'] },
+        { guard: 'batchIsDuplicate', actions: 'skipBatch' },
+        // Its origin will send it again, behind the one that went missing.
+        { guard: 'batchOvertookAnother', actions: 'skipBatch' },
+        { actions: 'certifyBatch' },
+      ],
+    },
+  },
+});

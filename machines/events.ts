@@ -1,0 +1,102 @@
+import { assertEvent, type EventObject } from 'xstate';
+import type { Cluster, Message, Received, Seed } from './messages.ts';
+import type { SessionTable } from './sessions.ts';
+import type { Ballot, BatchId, ReplicaId, Session, Slot, Value, Vote } from './vocabulary.ts';
+
+/** An acceptor may vote under `ballot` or above once it has learned every slot up to `through`. */
+export interface Trust {
+  ballot: Ballot;
+  through: Slot;
+}
+
+/** What an acceptor stores. */
+export type AcceptorEntry =
+  ({ type: 'trusted' } & Trust) | { type: 'promised'; ballot: Ballot } | ({ type: 'voted' } & Vote);
+
+/** What one machine tells the others of its replica. */
+export type Signal =
+  /** `ballot` is 0 when there is no leader. */
+  | { type: 'leaderChanged'; ballot: Ballot }
+  | { type: 'trialVote'; from: ReplicaId; campaign: string; decided: Slot }
+  | { type: 'decided'; slot: Slot; value: Value }
+  | { type: 'expired'; session: Session; slot: Slot }
+  | { type: 'checkpointNeeded'; from: ReplicaId }
+  | { type: 'welcomed'; trust: Trust; votes: Vote[] }
+  | { type: 'voting' };
+
+/** What the replica tells its machines of time, links and finished work. */
+export type Notice =
+  | { type: 'tick' }
+  | { type: 'linkUp'; peer: ReplicaId }
+  | { type: 'linkDown'; peer: ReplicaId }
+  | { type: 'stored'; write: number }
+  | { type: 'submit'; size: number }
+  /** The cluster lets this replica read only. */
+  | { type: 'restricted'; slot: Slot }
+  | { type: 'certified'; batch: BatchId; aborted: number[] }
+  /** A checkpoint has replaced the state: a peer's, or with `from: null` the replica's own. */
+  | { type: 'installed'; slot: Slot; sessions: SessionTable; from: ReplicaId | null }
+  | ({ type: 'loaded' } & Loaded)
+  | { type: 'joined' }
+  | { type: 'caughtUp' }
+  | { type: 'checkpointWanted' }
+  | { type: 'checkpointEnded' }
+  | { type: 'transferFailed' };
+
+/** What a replica found in its store. */
+export interface Loaded {
+  token: string;
+  cluster: Cluster | null;
+  seed: Seed | null;
+  /** `null` unless every promise and vote it ever made is accounted for. */
+  trust: Trust | null;
+  votes: Vote[];
+  damaged: boolean;
+}
+
+export type ReplicaEvent = Received | Signal | Notice;
+export type EventOf<Type extends ReplicaEvent['type']> = Extract<ReplicaEvent, { type: Type }>;
+
+/** 'voters' includes the sender; 'others' does not. */
+export type Recipient = ReplicaId | 'voters' | 'others';
+
+/** What machines emit. They do nothing else to the world. */
+export type Effect =
+  | { type: 'send'; to: Recipient; message: Message }
+  | { type: 'tell'; signal: Signal }
+  /** Answered by `stored`, in order. */
+  | { type: 'store'; write: number; entry: AcceptorEntry }
+  /** Answered by `certified`. */
+  | { type: 'certify'; slot: Slot; batch: BatchId }
+  | { type: 'finishSlot'; slot: Slot }
+  | { type: 'settle'; batch: BatchId; outcome: number[] | 'dropped' | 'unknown' }
+  /** Answered by `joined`, once the cluster and the trust are stored together. */
+  | { type: 'join'; cluster: Cluster; trust: Trust | null }
+  /** Answered by `caughtUp`. */
+  | { type: 'catchUp' }
+  | { type: 'ready' }
+  | { type: 'refuse'; reason: string }
+  /** Answered by `checkpointEnded`. */
+  | { type: 'checkpoint' }
+  /** The last is answered by `installed`; any may be answered by `transferFailed`. */
+  | { type: 'loadChunk'; from: ReplicaId; index: number; last: boolean; bytes: Uint8Array }
+  | { type: 'dropTransfer' };
+
+export type EffectOf<Type extends Effect['type']> = Extract<Effect, { type: Type }>;
+
+export const send = (to: Recipient, message: Message): Effect => ({ type: 'send', to, message });
+export const tell = (signal: Signal): Effect => ({ type: 'tell', signal });
+
+/** Narrows the event inside a named guard or action, which XState types as any of the machine's events. */
+export function eventOf<Event extends EventObject, Type extends Event['type']>(
+  event: Event,
+  type: Type | Type[],
+): Extract<Event, { type: Type }>;
+export function eventOf(event: EventObject, type: string | string[]): EventObject {
+  assertEvent(event, type);
+  return event;
+}
+
+/** Resends thin out, so that large batches on a slow link do not pile up behind their own copies. */
+export const isResendDue = (ageTicks: number): boolean =>
+  ageTicks === 2 || ageTicks === 4 || ageTicks % 8 === 0;

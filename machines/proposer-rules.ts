@@ -1,0 +1,235 @@
+import { assign, emit, enqueueActions, setup } from 'xstate';
+import {
+  type Campaign,
+  including,
+  newCampaign,
+  type Rejoiner,
+  withBallot,
+  withGrant,
+  withPromise,
+} from './campaign.ts';
+import { type Effect, type EventOf, eventOf, isResendDue, send, tell } from './events.ts';
+import * as slots from './slot-window.ts';
+import {
+  type Ballot,
+  isSameValue,
+  type Life,
+  majorityOf,
+  ownerOf,
+  type ReplicaId,
+  type Slot,
+} from './vocabulary.ts';
+
+/** Failed campaigns stretch the next one's deadline up to this factor, so that slow disks still elect. */
+const MAX_STRETCH = 8;
+
+export interface ProposerInput {
+  id: ReplicaId;
+  voters: number;
+  life: Life;
+  windowSize: number;
+  batchBytes: number;
+  /** How many silent ticks mean that a leader, or a leader's majority, is gone. */
+  patienceTicks: number;
+}
+
+export interface ProposerContext extends ProposerInput {
+  decided: Slot;
+  /** The highest ballot known to have been won. */
+  ballot: Ballot;
+  hasLeader: boolean;
+  /** Counts down to the current state's timeout. */
+  ticksLeft: number;
+  rejoiners: Rejoiner[];
+  campaigns: number;
+  timeouts: number;
+  campaign: Campaign;
+  window: slots.SlotWindow;
+  /** Who has backed this leader since `ticksLeft` was last wound up. */
+  supporters: ReplicaId[];
+}
+
+export type ProposerEvent = EventOf<
+  | 'probe'
+  | 'grant'
+  | 'prepare'
+  | 'promise'
+  | 'reject'
+  | 'forward'
+  | 'accepted'
+  | 'commit'
+  | 'support'
+  | 'rejoin'
+  | 'voting'
+  | 'decided'
+  | 'installed'
+  | 'linkDown'
+  | 'tick'
+>;
+
+const isMajority = (context: ProposerContext, count: number): boolean => count >= majorityOf(context.voters);
+
+const isLeader = ({ hasLeader, ballot }: ProposerContext, id: ReplicaId): boolean =>
+  hasLeader && ownerOf(ballot) === id;
+
+/** The guards and actions that the statechart in proposer.ts names. */
+export const proposerRules = setup({
+  types: {} as { input: ProposerInput; context: ProposerContext; events: ProposerEvent; emitted: Effect },
+  guards: {
+    timeIsUp: ({ context }) => context.ticksLeft <= 1,
+    hasLeader: ({ context }) => context.hasLeader,
+    comesFromCurrentLeader: ({ context, event }) =>
+      context.hasLeader && eventOf(event, 'commit').ballot === context.ballot,
+    comesFromNewLeader: ({ context, event }) => {
+      const { from, ballot } = eventOf(event, 'commit');
+      return from !== context.id && (context.hasLeader ? ballot > context.ballot : ballot >= context.ballot);
+    },
+    leaderIsDown: ({ context, event }) => isLeader(context, eventOf(event, 'linkDown').peer),
+    // Loyalty keeps a voter that merely cannot hear the leader from deposing it.
+    candidateIsNoRival: ({ context, event }) =>
+      !context.hasLeader || isLeader(context, eventOf(event, 'probe').from),
+    rivalIsBetterPlaced: ({ context, event }) => {
+      const { from, decided } = eventOf(event, 'probe');
+      return decided > context.decided || (decided === context.decided && from < context.id);
+    },
+    rivalIsPreparing: ({ context, event }) => eventOf(event, 'prepare').from !== context.id,
+    canRelay: ({ context, event }) => context.hasLeader && !eventOf(event, 'forward').relayed,
+
+    answersThisCampaign: ({ context, event }) =>
+      eventOf(event, ['grant', 'promise']).campaign === context.campaign.name,
+    majorityGranted: ({ context }) => isMajority(context, context.campaign.grants.length),
+    majorityPromised: ({ context }) => isMajority(context, context.campaign.promisers.length),
+    rejectsOwnBallot: ({ context, event }) => eventOf(event, 'reject').ballot === context.campaign.ballot,
+
+    batchIsNewAndFits: ({ context: { window }, event }) =>
+      !slots.holds(window, eventOf(event, 'forward').batch) && slots.hasRoomInQueue(window),
+    canOpenSlot: ({ context }) => slots.canOpenSlot(context.window, context.windowSize),
+    backsOwnBallot: ({ context, event }) => eventOf(event, ['accepted', 'support']).ballot === context.ballot,
+    voteCompletesMajority: ({ context, event }) => {
+      const { from, ballot, slot } = eventOf(event, 'accepted');
+      const open = slots.openAt(context.window, slot);
+      return ballot === context.ballot && !!open && isMajority(context, including(open.voters, from).length);
+    },
+    // Announcing such a slot as chosen would make followers deliver this leader's losing proposal.
+    slotWentToAnotherLeader: ({ context: { window }, event }) => {
+      const { slot, value } = eventOf(event, 'decided');
+      const open = slots.openAt(window, slot);
+      return open ? !isSameValue(open.value, value) : slot >= window.nextSlot;
+    },
+    slotIsStillOpen: ({ context, event }) => !!slots.openAt(context.window, eventOf(event, 'decided').slot),
+    majoritySupports: ({ context }) => isMajority(context, including(context.supporters, context.id).length),
+    ballotCoversRejoiner: ({ context, event }) => {
+      const { from, life } = eventOf(event, 'rejoin');
+      return context.campaign.covers.some((rejoiner) => rejoiner.id === from && rejoiner.life === life);
+    },
+  },
+  actions: {
+    countDown: assign({ ticksLeft: ({ context }) => context.ticksLeft - 1 }),
+    windUp: assign({ ticksLeft: ({ context }) => context.patienceTicks }),
+    // Voters wait for different times, so that a duel does not repeat.
+    backOff: assign({ ticksLeft: ({ context }) => 2 + context.id }),
+    noteTimeout: assign({ timeouts: ({ context }) => Math.min(context.timeouts + 1, MAX_STRETCH - 1) }),
+    noteDecided: assign({ decided: ({ event }) => eventOf(event, ['decided', 'installed']).slot }),
+    noteRejoiner: assign(({ context, event }) => {
+      const { from, life } = eventOf(event, 'rejoin');
+      return { rejoiners: [...context.rejoiners.filter(({ id }) => id !== from), { id: from, life }] };
+    }),
+
+    followSender: enqueueActions(({ context, event, enqueue }) => {
+      const { ballot } = eventOf(event, 'commit');
+      enqueue.assign({ ballot, hasLeader: true, ticksLeft: context.patienceTicks, timeouts: 0 });
+      enqueue.emit(tell({ type: 'leaderChanged', ballot }));
+    }),
+    forgetLeader: enqueueActions(({ context, enqueue }) => {
+      if (!context.hasLeader) return;
+      enqueue.assign({ hasLeader: false });
+      enqueue.emit(tell({ type: 'leaderChanged', ballot: 0 }));
+    }),
+    supportLeader: emit(({ context: { ballot } }) => send(ownerOf(ballot), { type: 'support', ballot })),
+    relay: emit(({ context, event }) => {
+      const { batch, size } = eventOf(event, 'forward');
+      return send(ownerOf(context.ballot), { type: 'forward', batch, size, relayed: true });
+    }),
+    passProbeToAcceptor: emit(({ event }) => {
+      const { from, campaign, decided } = eventOf(event, 'probe');
+      return tell({ type: 'trialVote', from, campaign, decided });
+    }),
+
+    beginCampaign: assign(({ context: { life, campaigns, rejoiners, patienceTicks } }) => ({
+      campaigns: campaigns + 1,
+      campaign: newCampaign(`${life}.${campaigns + 1}`, rejoiners),
+      ticksLeft: patienceTicks,
+    })),
+    sendProbes: emit(({ context: { campaign, decided } }) =>
+      send('voters', { type: 'probe', campaign: campaign.name, decided }),
+    ),
+    noteGrant: assign({
+      campaign: ({ context, event }) => withGrant(context.campaign, eventOf(event, 'grant')),
+    }),
+    chooseBallot: assign(({ context }) => ({
+      campaign: withBallot(context.campaign, context.id, context.ballot),
+      ticksLeft: context.patienceTicks * (context.timeouts + 1),
+    })),
+    sendPrepares: enqueueActions(({ context: { campaign, decided }, enqueue }) => {
+      const { name, ballot, grants, promisers } = campaign;
+      for (const { from, promised, life } of grants) {
+        if (promisers.includes(from)) continue;
+        enqueue.emit(send(from, { type: 'prepare', campaign: name, ballot, decided, promised, life }));
+      }
+    }),
+    notePromise: assign({
+      campaign: ({ context, event }) => withPromise(context.campaign, eventOf(event, 'promise')),
+    }),
+
+    takeOffice: enqueueActions(({ context: { campaign, decided }, enqueue }) => {
+      const { ballot } = campaign;
+      const window = slots.takeOver(decided, campaign.votes);
+      enqueue.assign({ ballot, hasLeader: true, timeouts: 0, window, campaign: { ...campaign, votes: [] } });
+      for (const { slot, value } of window.open)
+        enqueue.emit(send('voters', { type: 'accept', slot, ballot, value }));
+      enqueue.emit(tell({ type: 'leaderChanged', ballot }));
+    }),
+    // Origins resend what is dropped here.
+    leaveOffice: assign({ window: slots.takeOver(0, []) }),
+    queueBatch: assign(({ context: { window }, event }) => {
+      const { batch, size } = eventOf(event, 'forward');
+      return { window: { ...window, queue: [...window.queue, { batch, size }] } };
+    }),
+    propose: enqueueActions(({ context, enqueue }) => {
+      const { window, value } = slots.openSlot(context.window, context.batchBytes);
+      enqueue.assign({ window });
+      enqueue.emit(
+        send('voters', { type: 'accept', slot: context.window.nextSlot, ballot: context.ballot, value }),
+      );
+    }),
+    countVote: assign(({ context, event }) => {
+      const { slot, from } = eventOf(event, 'accepted');
+      return { window: slots.withVote(context.window, slot, from) };
+    }),
+    closeSlot: assign({
+      window: ({ context, event }) =>
+        slots.closed(context.window, eventOf(event, ['accepted', 'decided']).slot),
+    }),
+    announceChosen: emit(({ context: { ballot, window } }) =>
+      send('voters', { type: 'commit', ballot, through: slots.chosenThrough(window) }),
+    ),
+    resendOverdue: enqueueActions(({ context, enqueue }) => {
+      const window = slots.aged(context.window);
+      enqueue.assign({ window });
+      for (const { slot, value, voters } of window.open.filter(({ ageTicks }) => isResendDue(ageTicks))) {
+        for (let id = 0; id < context.voters; id++) {
+          if (!voters.includes(id))
+            enqueue.emit(send(id, { type: 'accept', slot, ballot: context.ballot, value }));
+        }
+      }
+    }),
+    noteSupporter: assign({
+      supporters: ({ context, event }) => including(context.supporters, eventOf(event, 'support').from),
+    }),
+    recountSupport: assign(({ context }) => ({ supporters: [], ticksLeft: context.patienceTicks })),
+    welcome: emit(({ context: { ballot, window }, event }) => {
+      const { from, life } = eventOf(event, 'rejoin');
+      return send(from, { type: 'welcome', life, ballot, through: window.inheritedThrough });
+    }),
+  },
+});
