@@ -57,8 +57,8 @@ export interface Loaded {
 export type ReplicaEvent = Received | Signal | Notice;
 export type EventOf<Type extends ReplicaEvent['type']> = Extract<ReplicaEvent, { type: Type }>;
 
-/** 'voters' includes the sender; 'others' does not. */
-export type Recipient = ReplicaId | 'voters' | 'others';
+/** 'voters' includes the sender, 'others' does not, and 'clients' are the non-voters lately heard from. */
+export type Recipient = ReplicaId | 'voters' | 'others' | 'clients';
 
 /** What machines emit. They do nothing else to the world. */
 export type Effect =

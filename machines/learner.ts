@@ -122,6 +122,7 @@ export const learner = setup({
     ),
     noteLeader: assign({ leaderBallot: ({ event }) => eventOf(event, 'leaderChanged').ballot }),
     shareProgress: emit(({ context }) => send('others', progressOf(context))),
+    updateClients: emit(({ context }) => send('clients', progressOf(context))),
     answerProgress: emit(({ context, event }) => send(eventOf(event, 'progress').from, progressOf(context))),
   },
 }).createMachine({
@@ -148,7 +149,7 @@ export const learner = setup({
       { actions: 'skipToCheckpoint' },
     ],
     progress: { guard: 'senderIsNonVoter', actions: 'answerProgress' },
-    leaderChanged: { actions: 'noteLeader' },
+    leaderChanged: { actions: ['noteLeader', 'updateClients'] },
     // Asking at once spares a non-voter the wait for its next tick.
     joined: { guard: 'subscribes', actions: 'shareProgress' },
     linkUp: { guard: 'subscribes', actions: 'shareProgress' },

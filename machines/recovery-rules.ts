@@ -162,6 +162,7 @@ export const recoveryRules = setup({
     claimMemory: assign({ own: ({ context }) => ({ ...context.own, lostMemory: false }) }),
 
     greetAll: emit(({ context }) => send('others', helloOf(context))),
+    greetClients: emit(({ context }) => send('clients', helloOf(context))),
     greetPeer: emit(({ context, event }) => send(eventOf(event, 'linkUp').peer, helloOf(context))),
     greetBack: emit(({ context, event }) => send(eventOf(event, 'hello').from, helloOf(context))),
     introduceSelf: enqueueActions(({ context: { own, firstTokens }, event, enqueue }) => {

@@ -79,7 +79,7 @@ export const recovery = recoveryRules.createMachine({
                   {
                     guard: 'joinedAsFounder',
                     target: 'learning',
-                    actions: ['enterCluster', 'greetAll', 'trustFounding'],
+                    actions: ['enterCluster', 'greetAll', 'greetClients', 'trustFounding'],
                   },
                   { target: 'rejoining', actions: 'enterCluster' },
                 ],

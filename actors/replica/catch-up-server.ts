@@ -35,13 +35,19 @@ export class CatchUpServer {
   /** The first slot that each peer still needs. `isWaiting` marks a fetch that is yet to be answered. */
   readonly #needs = new Map<ReplicaId, { first: Slot; isWaiting: boolean; idleTicks: number }>();
   readonly #voterProgress = new Map<ReplicaId, Slot>();
+  readonly #idleTicksByClient = new Map<ReplicaId, number>();
   #transfers: Transfer[] = [];
 
   constructor(options: CatchUpOptions) {
     this.#options = options;
   }
 
+  get clients(): Iterable<ReplicaId> {
+    return this.#idleTicksByClient.keys();
+  }
+
   receive(message: Received): void {
+    if (!isVoter(message.from)) this.#idleTicksByClient.set(message.from, 0);
     if (message.type === 'fetch') {
       this.#needs.set(message.from, { first: message.first, isWaiting: true, idleTicks: 0 });
     } else if (message.type === 'pull') {
@@ -98,6 +104,10 @@ export class CatchUpServer {
     this.#dropTransfers(({ idleTicks }) => idleTicks > patienceTicks);
     for (const [peer, need] of this.#needs) {
       if (++need.idleTicks > patienceTicks) this.#needs.delete(peer);
+    }
+    for (const [client, idleTicks] of this.#idleTicksByClient) {
+      if (idleTicks < patienceTicks) this.#idleTicksByClient.set(client, idleTicks + 1);
+      else this.#idleTicksByClient.delete(client);
     }
     this.trimLog();
   }

@@ -269,8 +269,11 @@ export class Engine {
   #send({ to, message }: EffectOf<'send'>): void {
     const { id, claim } = this.#plan;
     if (to === id || to === 'voters') this.system.dispatch({ ...message, from: id });
-    if (to === id || (claim.members.length === 1 && typeof to === 'string')) return;
-    this.#outbox.add(to === 'voters' ? 'others' : to, message, this.#payloads.of(batchesIn(message)));
+    if (to === 'clients') {
+      for (const client of this.#server.clients) this.#outbox.add(client, message);
+    } else if (typeof to === 'number' ? to !== id : claim.members.length !== 1) {
+      this.#outbox.add(to === 'voters' ? 'others' : to, message, this.#payloads.of(batchesIn(message)));
+    }
   }
 
   #store({ write, entry }: EffectOf<'store'>): void {
