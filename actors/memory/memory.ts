@@ -60,7 +60,7 @@ export class Memory implements ReplicatedMemory<DecodedTransaction> {
     const isHere = this.#scheduler.isOpen && this.#heap.root.content.get(label) !== ABSENT;
     const getOrCreate = ({ registry }: TransactionContext): unknown => {
       checkFunction(create, 'The second argument of stm.shared');
-      if (!registry.has(label)) registry.set(label, create());
+      if (!registry.has(label)) registry.set(label, running.attempt?.checkSynchronous(create()));
       return registry.get(label);
     };
     return this.#call(getOrCreate, { signal: options?.signal, fresh: !isHere });

@@ -1,6 +1,6 @@
 import { existingCellOf, isObject } from '../objects/adoption.ts';
 import { Cell } from '../objects/cell.ts';
-import { emptyObjectOf, fill } from '../value-codec.ts';
+import { copyOf, emptyObjectOf, fill } from '../value-codec.ts';
 import { ArrayTarget } from './array.ts';
 import { handleOf } from './handle.ts';
 import { Span } from './typed-array.ts';
@@ -8,7 +8,7 @@ import { Span } from './typed-array.ts';
 /** Ordinary objects with the same data, as deep as they will be shown. Cycles stay cycles. */
 function likenessOf(root: Cell, depth: number): object {
   const copies = new Map<Cell, { copy: object; values: unknown[]; level: number }>();
-  const copyOf = (cell: Cell, level: number): object => {
+  const likeness = (cell: Cell, level: number): object => {
     const known = copies.get(cell);
     if (known) return known.copy;
     if (level > depth + 1) return handleOf(cell);
@@ -17,22 +17,22 @@ function likenessOf(root: Cell, depth: number): object {
     copies.set(cell, { copy, values, level });
     return copy;
   };
-  const likeness = copyOf(root, 0);
+  const top = likeness(root, 0);
   for (const [{ type }, { copy, values, level }] of copies) {
     const shown = values.map((value) => {
       const cell = isObject(value) && existingCellOf(value);
-      return cell ? copyOf(cell, level + 1) : value;
+      return cell ? likeness(cell, level + 1) : value;
     });
     fill(copy, type, shown);
   }
-  return likeness;
+  return top;
 }
 
 /** Node's console skips a proxy's traps and asks its target, but passes the proxy as `this`. */
 function inspect(this: object, depth: number | null): unknown {
   const cell = this instanceof ArrayTarget ? this.cell : existingCellOf(this);
   if (cell) return likenessOf(cell, depth ?? Number.POSITIVE_INFINITY);
-  return this instanceof Span ? this.copy() : Reflect.construct(this.constructor, [this]);
+  return this instanceof Span ? this.copy() : copyOf(this);
 }
 
 /** Makes `console.log` in Node show the data of handles. */

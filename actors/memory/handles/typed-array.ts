@@ -91,10 +91,10 @@ function element({ cell, start, length }: Span, key: PropertyKey): unknown {
 function setElement({ cell, start, length }: Span, key: PropertyKey, value: unknown): boolean {
   const index = indexOf(key);
   if (index < 0) refuse(cell, key, EXTRA_PROPERTY_PROBLEM);
-  if (index >= length) return true;
-  const holdsBigints = typeof cell.content.get(0) === 'bigint';
-  const converted = holdsBigints ? BigInt64Array : Float64Array;
-  write(cell, start + index, Reflect.construct(converted, [[value]])[0]);
+  const Widest = cell.type.name.startsWith('Big') ? BigInt64Array : Float64Array;
+  const [converted] =
+    typeof value === 'number' && Widest === Float64Array ? [value] : Reflect.construct(Widest, [[value]]);
+  if (index < length) write(cell, start + index, converted);
   return true;
 }
 

@@ -1,5 +1,5 @@
 import { NotShareableError } from '../errors.ts';
-import { MAX_TRANSACTION_BYTES } from '../limits.ts';
+import { MAX_TRANSACTION_BYTES, transactionTooLarge } from '../limits.ts';
 import { CELL, Cell } from './cell.ts';
 import { ABSENT } from './content.ts';
 import { classNameOf, MARKED, type ObjectType, typeOfPrototype } from './types.ts';
@@ -70,7 +70,7 @@ export function checkProperties(original: object, { kind }: ObjectType, pathOf: 
       if (!property?.enumerable || !('value' in property)) refuse(key, ATTRIBUTE_PROBLEM);
     }
   } else if (Array.isArray(original)) {
-    if (original.length > MAX_TRANSACTION_BYTES) refuse('length', 'the array is too long. Use a Map');
+    if (original.length > MAX_TRANSACTION_BYTES) throw transactionTooLarge();
     // Counting is much cheaper than listing the keys of a long array.
     const hasExtras = Object.values(original).length > original.reduce<number>((count) => count + 1, 0);
     if (hasExtras) refuse(Object.keys(original).at(-1) ?? '', EXTRA_PROPERTY_PROBLEM);

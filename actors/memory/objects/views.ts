@@ -1,5 +1,5 @@
 import { ABSENT, type Content, type IndexedContent, type KeyedContent, spliceArray } from './content.ts';
-import { Binary, Moment } from './fixed.ts';
+import { Binary, Moment, typedArrayOf } from './fixed.ts';
 import type { ObjectType, TypedArray } from './types.ts';
 
 /**
@@ -17,16 +17,16 @@ export function viewOf(original: object, type: ObjectType): Content {
       return new CollectionView(original as Map<unknown, unknown> | Set<unknown>);
     case 'date':
       return new Moment(original as Date, original);
-    case 'binary': {
-      const array = original as TypedArray;
-      // The subarray of a shared array is a proxy, with no buffer to look into.
-      const isReal: boolean = ArrayBuffer.isView(array);
-      return new Binary(
-        isReal ? array : Reflect.construct(array.constructor, [Array.from<unknown>(array)]),
-        array,
-      );
-    }
+    case 'binary':
+      return new Binary(realArrayOf(original as TypedArray, type), original);
   }
+}
+
+/** The subarray of a shared array is a proxy, with no buffer to look into, so it is copied. */
+function realArrayOf(array: TypedArray, type: ObjectType): TypedArray {
+  const { length } = array;
+  if (ArrayBuffer.isView(array)) return array;
+  return Object.assign(typedArrayOf(type, new Uint8Array(length * type.elementBytes)), array);
 }
 
 /** Unlike an assignment, this calls no setter and takes `__proto__` as data. */

@@ -65,7 +65,7 @@ export class Attempt {
   run<Argument>(body: (argument: Argument) => unknown, argument: Argument): void {
     running.attempt = this;
     try {
-      this.#endWith('commit', this.#synchronous(body(argument)));
+      this.#endWith('commit', this.checkSynchronous(body(argument)));
     } catch (error) {
       this.#endWith('fail', error);
     }
@@ -86,7 +86,7 @@ export class Attempt {
     const saves = new Map<Cell, () => void>();
     this.localSaves = saves;
     try {
-      return this.#synchronous(body(argument));
+      return this.checkSynchronous(body(argument));
     } catch (error) {
       if (this.ending) throw error;
       undo(this.sharedLog, logLength);
@@ -164,7 +164,8 @@ export class Attempt {
     this.value = value;
   }
 
-  #synchronous(result: unknown): unknown {
+  /** Returns the result of a body, unless it is a promise. */
+  checkSynchronous(result: unknown): unknown {
     if (!isObject(result) || !isThenable(result)) return result;
     const nested = this.nestedCalls?.find(({ promise }) => promise === result);
     if (nested) return nested.result;
