@@ -67,15 +67,15 @@ export const acceptor = setup({
   },
   actions: {
     adoptTrust: enqueueActions(({ context, event, enqueue }) => {
-      const { trust, votes } = eventOf(event, 'welcomed');
-      const lastWrite = context.lastWrite + 1;
+      const { trust, votes, isStored } = eventOf(event, 'welcomed');
+      const lastWrite = context.lastWrite + (isStored ? 0 : 1);
       enqueue.assign({
         promised: trust.ballot,
         mustLearnThrough: trust.through,
         votes: [...context.votes, ...votes].filter(({ slot }) => slot > context.decided),
         lastWrite,
       });
-      enqueue.emit(store(lastWrite, { type: 'trusted', ...trust }));
+      if (!isStored) enqueue.emit(store(lastWrite, { type: 'trusted', ...trust }));
     }),
     grant: emit(({ context: { promised, life }, event }) => {
       const { from, campaign } = eventOf(event, 'trialVote');

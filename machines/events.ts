@@ -21,7 +21,8 @@ export type Signal =
   | { type: 'decided'; slot: Slot; value: Value }
   | { type: 'expired'; session: Session; slot: Slot }
   | { type: 'checkpointNeeded'; from: ReplicaId }
-  | { type: 'welcomed'; trust: Trust; votes: Vote[] }
+  /** `isStored` when the trust comes from the store, or went into it at the founding. */
+  | { type: 'welcomed'; trust: Trust; votes: Vote[]; isStored: boolean }
   | { type: 'voting' };
 
 /** What the replica tells its machines of time, links and finished work. */

@@ -71,6 +71,10 @@ export const likeMinded = ({ id, own, met }: RecoveryContext): Acquaintance[] =>
 const leavesNoMajority = ({ own: { members } }: RecoveryContext, missing: number): boolean =>
   members.length - missing < majorityOf(members.length);
 
+export const hasLostItsMajority = (context: RecoveryContext): boolean =>
+  isVoter(context.id) &&
+  leavesNoMajority(context, likeMinded(context).filter(({ lostMemory }) => lostMemory).length);
+
 /** The difference that rules this replica out, if any. A lone stranger cannot stop a healthy majority. */
 function fatalDifference(
   context: RecoveryContext,
@@ -127,8 +131,7 @@ export const recoveryRules = setup({
       return isVoter(context.id) && founder === context.id;
     },
     joinedAsFounder: ({ context }) => !!context.joining?.trust,
-    tooManyLostTheirMemory: ({ context }) =>
-      leavesNoMajority(context, likeMinded(context).filter(({ lostMemory }) => lostMemory).length),
+    tooManyLostTheirMemory: ({ context }) => hasLostItsMajority(context),
     hasWaitedLongEnough: ({ context }) => context.waitedTicks >= context.patienceTicks,
     hasMetNobody: ({ context }) => context.met.length === 0,
 
@@ -149,14 +152,15 @@ export const recoveryRules = setup({
     }),
     trustStore: enqueueActions(({ event, enqueue }) => {
       const { trust, votes } = eventOf(event, 'loaded');
-      if (trust) enqueue.emit(tell({ type: 'welcomed', trust, votes }));
+      if (trust) enqueue.emit(tell({ type: 'welcomed', trust, votes, isStored: true }));
     }),
     trustFounding: enqueueActions(({ context: { joining }, enqueue }) => {
-      if (joining?.trust) enqueue.emit(tell({ type: 'welcomed', trust: joining.trust, votes: [] }));
+      if (joining?.trust)
+        enqueue.emit(tell({ type: 'welcomed', trust: joining.trust, votes: [], isStored: true }));
     }),
     trustWelcome: emit(({ event }) => {
       const { ballot, through } = eventOf(event, 'welcome');
-      return tell({ type: 'welcomed', trust: { ballot, through }, votes: [] });
+      return tell({ type: 'welcomed', trust: { ballot, through }, votes: [], isStored: false });
     }),
     admitLostMemory: assign({ own: ({ context }) => ({ ...context.own, lostMemory: true }) }),
     claimMemory: assign({ own: ({ context }) => ({ ...context.own, lostMemory: false }) }),

@@ -1,5 +1,5 @@
 import { differenceBetween } from '../../machines/founding.ts';
-import { likeMinded } from '../../machines/recovery-rules.ts';
+import { hasLostItsMajority, likeMinded } from '../../machines/recovery-rules.ts';
 import { majorityOf, ownerOf, type ReplicaId } from '../../machines/vocabulary.ts';
 import type { Engine } from './engine.ts';
 import type { MachineSystem } from './machine-system.ts';
@@ -20,7 +20,8 @@ function phaseOf(system: MachineSystem): Phase {
   if (typeof online === 'object') return online.rejoining === 'stranded' ? 'stranded' : 'rejoining';
   if (online === 'founding' || online === 'joining') return 'founding';
   if (online !== 'running') return 'catchingUp';
-  return system.snapshotOf('broadcaster').matches('suspended') ? 'suspended' : 'running';
+  if (!system.snapshotOf('broadcaster').matches('suspended')) return 'running';
+  return hasLostItsMajority(recovery.context) ? 'stranded' : 'suspended';
 }
 
 function roleOf(system: MachineSystem): Status['role'] {
@@ -30,7 +31,8 @@ function roleOf(system: MachineSystem): Status['role'] {
   return state === 'following' ? 'follower' : 'candidate';
 }
 
-const listOf = (ids: ReplicaId[]): string => `replica${ids.length > 1 ? 's' : ''} ${ids.join(', ')}`;
+const listOf = (ids: ReplicaId[]): string =>
+  `replica${ids.length > 1 ? 's' : ''} ${ids.toSorted((a, b) => a - b).join(', ')}`;
 
 function waitOf(phase: Phase, system: MachineSystem): Pick<Status, 'reason' | 'waitingFor'> {
   const { context } = system.snapshotOf('recovery');

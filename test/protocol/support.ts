@@ -1,5 +1,7 @@
 import { SimulatedCluster } from 'paxos-stm/testing';
 import { expect } from 'vitest';
+import { encodePacket } from '../../actors/replica/packet.ts';
+import { Flight } from '../../actors/simulation/network.ts';
 
 /** A started cluster whose replicas all know the list `log`. */
 export async function clusterWithLog(options = {}) {
@@ -46,3 +48,13 @@ export async function expectLogEverywhere(cluster, items) {
 
 export const keysOn = (cluster, id, prefix) =>
   [...cluster.disk(id).records.keys()].filter((key) => key.startsWith(prefix)).sort();
+
+/** Sends voter 0 a batch that no memory has sealed. */
+export function forwardBatch(cluster, from, batch, bytes) {
+  const packet = encodePacket({
+    cluster: cluster.stm(0).status().clusterId,
+    messages: [{ type: 'forward', batch, size: bytes.length, relayed: false }],
+    payloads: new Map([[batch, bytes]]),
+  });
+  cluster.network.launch(new Flight(from, 0, packet, cluster.scheduler.nowMs));
+}

@@ -1,0 +1,88 @@
+import { beforeAll, expect, test } from 'vitest';
+import { PaxosStmError } from '../../actors/errors.ts';
+import { decodeRecord } from '../../actors/replica/frame.ts';
+import { decodePacket } from '../../actors/replica/packet.ts';
+import { journalSchema } from '../../actors/replica/storage/records.ts';
+import { Flight } from '../../actors/simulation/network.ts';
+import { Random } from '../../actors/simulation/random.ts';
+import { appendMany, clusterWithLog, expectLogEverywhere, forwardBatch, keysOn, range } from './support.ts';
+
+const OPTIONS = { nonVoters: 1, retainedLogBytes: 1024 };
+const samples = [];
+
+beforeAll(async () => {
+  const cluster = await clusterWithLog(OPTIONS);
+  cluster.network.filter = (flight) => samples.push(flight.bytes) > 0;
+  await appendMany(cluster, 100, range(8));
+  await cluster.run(200);
+  cluster.wipe(0);
+  await cluster.start();
+});
+
+function mutate(random, original) {
+  const bytes = original.slice(0, random.chance(0.2) ? random.below(original.length) : undefined);
+  for (let edits = 1 + random.below(3); edits > 0; edits--) {
+    bytes[random.below(bytes.length)] = random.chance(0.5) ? random.below(256) : 48 + random.below(10);
+  }
+  return bytes;
+}
+
+test('a mangled packet is decoded or refused by name, and nothing else', () => {
+  const random = new Random(1);
+  const outcomes = range(10_000).map(() => {
+    try {
+      return decodePacket(mutate(random, random.pick(samples))).messages.length > 0 && 'decoded';
+    } catch (error) {
+      return error instanceof PaxosStmError ? error.code : error;
+    }
+  });
+  expect(new Set(outcomes)).toEqual(new Set(['decoded', 'MALFORMED_DATA', 'NEWER_FORMAT']));
+});
+
+test('a record fails its checksum after any flipped bit, any cut, or a move to another key', async () => {
+  const cluster = await clusterWithLog();
+  const [otherKey, key] = keysOn(cluster, 0, 'journal/').slice(-2);
+  const record = cluster.disk(0).records.get(key);
+  expect(decodeRecord(key, journalSchema, record).body).not.toEqual([]);
+  expect(() => decodeRecord(otherKey, journalSchema, record)).toThrow(/checksum/);
+  for (const offset of range(record.length)) {
+    const flipped = record.with(offset, record[offset] ^ (1 << (offset % 8)));
+    for (const bytes of [flipped, record.subarray(0, offset)]) {
+      expect(() => decodeRecord(key, journalSchema, bytes)).toThrow(/checksum/);
+    }
+  }
+});
+
+test('nothing that a reader sends, mangled or not, changes the state or stops a voter', async () => {
+  const cluster = await clusterWithLog(OPTIONS);
+  await cluster.settle(cluster.boot(100, { access: 'read' }).started);
+  const random = new Random(2);
+  const { ballot } = cluster.stm(0).status();
+  for (const _ of range(2000)) {
+    const sample = random.pick(samples);
+    cluster.network.launch(
+      new Flight(100, random.below(3), random.chance(0.7) ? mutate(random, sample) : sample, 0),
+    );
+  }
+  await cluster.run(100);
+  await appendMany(cluster, 1, ['only this']);
+  await expectLogEverywhere(cluster, ['only this']);
+  expect(cluster.stm(0).status().ballot).toBe(ballot);
+});
+
+test("a writer's unreadable batch is skipped by every replica alike", async () => {
+  const cluster = await clusterWithLog(OPTIONS);
+  const { applied } = cluster.stm(0).status();
+  const random = new Random(3);
+  for (const index of range(50)) {
+    forwardBatch(
+      cluster,
+      100,
+      `junk${index}@0#0`,
+      Uint8Array.from(range(40), () => random.below(256)),
+    );
+  }
+  await cluster.run(100);
+  expect(cluster.stm(0).status().applied).toBeGreaterThan(applied);
+  await expectLogEverywhere(cluster, []);
+});
