@@ -1,5 +1,5 @@
 import * as v from 'valibot';
-import { FIRST_NON_VOTER, isVoter, type ReplicaId } from '../../machines/vocabulary.ts';
+import { type FailureModel, FIRST_NON_VOTER, isVoter, type ReplicaId } from '../../machines/vocabulary.ts';
 import { messageOf, PaxosStmError } from '../errors.ts';
 import type { Access } from '../ports.ts';
 import {
@@ -57,6 +57,7 @@ export interface SimulatedReplica {
 /** Production replicas on seeded, in-memory ports. Time passes only inside `step`, `run`, `until` and `settle`. */
 export class SimulatedCluster {
   readonly seed: number;
+  readonly failureModel: FailureModel;
   readonly voters: readonly ReplicaId[];
   readonly ids: readonly ReplicaId[];
   /** For the test's own choices, so that they replay too. */
@@ -64,6 +65,8 @@ export class SimulatedCluster {
   readonly scheduler = new Scheduler();
   readonly network: SimulatedNetwork;
   readonly invariants: Invariants;
+  /** Hears of each new life of a replica, before its machines take their first step. */
+  readonly bootListeners = new Set<(id: ReplicaId, replica: SimulatedReplica) => void>();
   readonly #settings: CommonOptions;
   readonly #prepare: SimulationOptions['prepare'];
   readonly #ownRandom: Random;
@@ -74,6 +77,7 @@ export class SimulatedCluster {
     checkOptions(optionEntries, options);
     const { seed = 1, voters = 3, nonVoters = 0, network, prepare, ...settings } = options;
     this.seed = seed;
+    this.failureModel = settings.failureModel ?? 'FullStableStorage';
     this.voters = Array.from({ length: voters }, (_, id) => id);
     this.ids = [...this.voters, ...Array.from({ length: nonVoters }, (_, index) => FIRST_NON_VOTER + index)];
     this.#settings = settings;
@@ -128,6 +132,7 @@ export class SimulatedCluster {
     // A crash may well come before the start has finished.
     replica.started.catch(() => undefined);
     this.#replicas.set(id, replica);
+    for (const listener of this.bootListeners) listener(id, replica);
     return replica;
   }
 

@@ -78,9 +78,13 @@ export class SimulatedNetwork {
     this.cutOneWay(b, a);
   }
 
+  mendOneWay(from: ReplicaId, to: ReplicaId): void {
+    this.#cuts.delete(`${from}>${to}`);
+  }
+
   mend(a: ReplicaId, b: ReplicaId): void {
-    this.#cuts.delete(`${a}>${b}`);
-    this.#cuts.delete(`${b}>${a}`);
+    this.mendOneWay(a, b);
+    this.mendOneWay(b, a);
   }
 
   mendAll(): void {
@@ -122,6 +126,8 @@ export class SimulatedNetwork {
     this.flights.add(flight);
     const access = this.#endpoints.get(flight.from)?.access ?? 'write';
     this.#scheduler.after(delayMs, () => {
+      // It was taken off the network and launched again.
+      if (flight.arrivesAtMs > this.#scheduler.nowMs) return;
       const target = this.#endpoints.get(flight.to);
       if (!this.flights.delete(flight) || this.isCut(flight.from, flight.to)) return;
       target?.process.run(() => target.listener.receive(flight.from, flight.bytes, access));

@@ -5,17 +5,27 @@ import type { Scheduler } from './scheduler.ts';
 /** One life of a simulated replica, as its clock. Everything that happens to the replica passes through `run`. */
 export class SimulatedProcess implements Clock {
   isAlive = true;
-  /** How fast its clock runs: 2 is twice as fast as true time. */
-  clockRate = 1;
   /** No timer fires sooner than this, as in a hidden tab. */
   minimumDelayMs = 0;
   readonly #scheduler: Scheduler;
   readonly #random: Random;
   #backlog: (() => void)[] | undefined;
+  #clockRate = 1;
+  #clockOffsetMs = 0;
 
   constructor(scheduler: Scheduler, random: Random) {
     this.#scheduler = scheduler;
     this.#random = random;
+  }
+
+  /** How fast its clock runs: 2 is twice as fast as true time. A change never makes the clock jump. */
+  get clockRate(): number {
+    return this.#clockRate;
+  }
+
+  set clockRate(rate: number) {
+    this.#clockOffsetMs += this.#scheduler.nowMs * (this.#clockRate - rate);
+    this.#clockRate = rate;
   }
 
   get isPaused(): boolean {
@@ -39,7 +49,7 @@ export class SimulatedProcess implements Clock {
   }
 
   now(): number {
-    return this.#scheduler.nowMs * this.clockRate;
+    return this.#clockOffsetMs + this.#scheduler.nowMs * this.#clockRate;
   }
 
   after(delayMs: number, callback: () => void): Cancel {

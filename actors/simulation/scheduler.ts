@@ -33,6 +33,11 @@ export class Scheduler {
     };
   }
 
+  /** Resolves in a task of its own, `delayMs` from now. */
+  sleep(delayMs: number): Promise<void> {
+    return new Promise((resolve) => this.after(delayMs, resolve));
+  }
+
   /** Lets promise jobs that were queued from outside take effect. */
   flush(): Promise<void> {
     return drainPromiseJobs();

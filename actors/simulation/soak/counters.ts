@@ -1,0 +1,121 @@
+import type { MachineName } from '../../../machines/catalogue.ts';
+import type { Effect, ReplicaEvent } from '../../../machines/events.ts';
+import type { Message } from '../../../machines/messages.ts';
+import type { Engine, Observer } from '../../replica/engine.ts';
+import type { Certification } from '../../replica/ledger.ts';
+import { replicaOf } from '../../replica/stm.ts';
+import type { SimulatedCluster } from '../cluster.ts';
+import type { Scheduler } from '../scheduler.ts';
+import { FAULT_NAMES, type FaultName } from './faults.ts';
+
+interface MachineStep {
+  event: ReplicaEvent;
+  effects: readonly Effect[];
+  engine: Engine;
+}
+
+type Signs<Evidence> = Record<string, (evidence: Evidence) => boolean>;
+
+const sends = ({ effects }: MachineStep, type: Message['type']): boolean =>
+  effects.some((effect) => effect.type === 'send' && effect.message.type === type);
+
+const causes = ({ effects }: MachineStep, type: Effect['type']): boolean =>
+  effects.some((effect) => effect.type === type);
+
+const inheritedValuesIn = ({ event, effects }: MachineStep): string[][] =>
+  event.type === 'promise'
+    ? effects.flatMap((effect) =>
+        effect.type === 'send' && effect.message.type === 'accept' ? [effect.message.value] : [],
+      )
+    : [];
+
+/** How each rare path shows in a step of a machine. */
+const STEP_SIGNS: Record<MachineName, Signs<MachineStep>> = {
+  proposer: {
+    'leader elected': (step) => step.event.type === 'promise' && sends(step, 'commit'),
+    'vote inherited': (step) => inheritedValuesIn(step).some((value) => value.length > 0),
+    'hole filled': (step) => inheritedValuesIn(step).some((value) => value.length === 0),
+    'leader deposed by a rejection': (step) => step.event.type === 'reject' && sends(step, 'probe'),
+    'leader deposed by a decided slot': (step) => step.event.type === 'decided' && sends(step, 'probe'),
+    'batch relayed': (step) => step.event.type === 'forward' && sends(step, 'forward'),
+  },
+  acceptor: {
+    'prepare rejected': (step) => step.event.type === 'prepare' && sends(step, 'reject'),
+    'accept rejected': (step) => step.event.type === 'accept' && sends(step, 'reject'),
+  },
+  learner: {
+    'slots fetched': (step) => step.event.type === 'entries' && causes(step, 'tell'),
+  },
+  broadcaster: {
+    'batch resent': (step) => step.event.type === 'tick' && sends(step, 'forward'),
+    'verdict taken from a checkpoint': (step) => step.event.type === 'installed' && causes(step, 'settle'),
+  },
+  certifier: {
+    'duplicate or early batch skipped': ({ event, effects }) =>
+      event.type === 'decided' &&
+      effects.filter(({ type }) => type === 'certify').length < event.value.length,
+  },
+  recovery: {
+    'checkpoint written': ({ event }) => event.type === 'checkpointEnded',
+    'checkpoint loaded': ({ event }) => event.type === 'installed' && event.from === null,
+    'checkpoint transferred': ({ event }) => event.type === 'installed' && event.from !== null,
+    'transfer abandoned': (step) => step.event.type !== 'installed' && causes(step, 'dropTransfer'),
+    'undecided votes loaded': ({ event }) => event.type === 'loaded' && event.votes.length > 0,
+    'damage noticed': ({ event }) => event.type === 'loaded' && event.damaged,
+    'voter welcomed back': (step) => step.event.type === 'welcome' && causes(step, 'tell'),
+    'cluster stranded': ({ event, engine }) =>
+      event.type === 'tick' &&
+      engine.system.snapshotOf('recovery').matches({ membership: { online: { rejoining: 'stranded' } } }),
+    'return refused': (step) => causes(step, 'refuse'),
+  },
+};
+
+const CERTIFICATION_SIGNS: Signs<Certification> = {
+  'chain certified': ({ chains }) => chains.some(({ transactions }) => transactions.length > 1),
+  'abort for a conflict': ({ aborts }) => aborts.some(({ cause }) => cause === 'conflict'),
+  'abort for a predecessor': ({ aborts }) => aborts.some(({ cause }) => cause === 'predecessor'),
+  'abort for a freed object': ({ aborts }) => aborts.some(({ cause }) => cause === 'inapplicable'),
+};
+
+const FALLBACK = 'older checkpoint used';
+
+/** How often each fault struck and each rare path ran. */
+export type Counters = Record<string, number>;
+
+export const faultCounter = (name: FaultName): string => `fault: ${name}`;
+
+export function emptyCounters(): Counters {
+  const paths = [...Object.values(STEP_SIGNS), CERTIFICATION_SIGNS].flatMap(Object.keys);
+  return Object.fromEntries([...FAULT_NAMES.map(faultCounter), ...paths, FALLBACK].map((name) => [name, 0]));
+}
+
+export function count(counters: Counters, name: string, times = 1): void {
+  counters[name] = (counters[name] ?? 0) + times;
+}
+
+/** Counts the rare paths that the replicas of `cluster` take from now on. */
+export function countRarePaths(cluster: SimulatedCluster): Counters {
+  const counters = emptyCounters();
+  cluster.bootListeners.add((_, { stm }) => {
+    const { engine } = replicaOf(stm);
+    engine.observers.add(observerOf(engine, cluster.scheduler, counters));
+  });
+  return counters;
+}
+
+function observerOf(engine: Engine, scheduler: Scheduler, counters: Counters): Observer {
+  const note = <Evidence>(signs: Signs<Evidence>, evidence: Evidence): void => {
+    for (const name in signs) if (signs[name]?.(evidence)) count(counters, name);
+  };
+  let loadedIntactInStep: number | undefined;
+  return {
+    step: (machine, event, effects) => {
+      note(STEP_SIGNS[machine], { event, effects, engine });
+      if (event.type === 'loaded' && !event.damaged) loadedIntactInStep = scheduler.steps;
+      // A replica that made up for a damaged checkpoint asks for a new one at once.
+      if (event.type === 'checkpointWanted' && loadedIntactInStep === scheduler.steps)
+        count(counters, FALLBACK);
+    },
+    certified: (certification) => note(CERTIFICATION_SIGNS, certification),
+  };
+}

@@ -1,0 +1,173 @@
+import { keepsStateInStore } from '../../../machines/recovery-rules.ts';
+import { isVoter, type ReplicaId } from '../../../machines/vocabulary.ts';
+import { CHUNK_PREFIX, MANIFEST_PREFIX } from '../../replica/storage/records.ts';
+import type { SimulatedCluster } from '../cluster.ts';
+import type { Random } from '../random.ts';
+import type { MemoryLosses } from './memory-losses.ts';
+
+export interface Scene {
+  cluster: SimulatedCluster;
+  random: Random;
+  losses: MemoryLosses;
+  /** The replica to strike. It is up. */
+  victim: ReplicaId;
+}
+
+/** A fault under way. `end` undoes it. */
+export interface Injury {
+  description: string;
+  end(): void;
+}
+
+/** Returns nothing, and does nothing, where the failure model rules the fault out. */
+type Fault = (scene: Scene) => Injury | undefined;
+
+const othersOf = ({ cluster, victim }: Scene): ReplicaId[] => cluster.ids.filter((id) => id !== victim);
+
+function cutLinks({ cluster: { network } }: Scene, links: [ReplicaId, ReplicaId][]): Injury | undefined {
+  if (links.length === 0) return undefined;
+  for (const [from, to] of links) network.cutOneWay(from, to);
+  return {
+    description: `cut ${links.map(([from, to]) => `${from}>${to}`).join(' ')}`,
+    end: () => {
+      for (const [from, to] of links) network.mendOneWay(from, to);
+    },
+  };
+}
+
+const linksBetween = (senders: ReplicaId[], receivers: ReplicaId[]): [ReplicaId, ReplicaId][] =>
+  senders.flatMap((from) => receivers.map((to): [ReplicaId, ReplicaId] => [from, to]));
+
+const cutApart = (scene: Scene, side: ReplicaId[], rest: ReplicaId[]): Injury | undefined =>
+  cutLinks(scene, [...linksBetween(side, rest), ...linksBetween(rest, side)]);
+
+/** Changes some properties of `target` until the injury ends. */
+function alter<T extends object>(target: T, changes: Partial<T>, description: string): Injury {
+  const before = Object.fromEntries(Object.keys(changes).map((key) => [key, Reflect.get(target, key)]));
+  Object.assign(target, changes);
+  return { description, end: () => Object.assign(target, before) };
+}
+
+function powerOff({ cluster, random }: Scene, id: ReplicaId): void {
+  cluster.crash(id, { isNoticed: random.chance(0.5), survivalChance: random.pick([0, 0.5, 1]) });
+}
+
+function outage(scene: Scene, description: string): Injury {
+  powerOff(scene, scene.victim);
+  return { description, end: () => scene.cluster.boot(scene.victim) };
+}
+
+const mayCrash = ({ cluster, losses, victim }: Scene): boolean =>
+  cluster.failureModel === 'FullStableStorage' || losses.claim(victim);
+
+function flipBitIn(scene: Scene, choose: (keys: string[]) => string | undefined): Injury | undefined {
+  const { cluster, losses, victim } = scene;
+  const disk = cluster.disk(victim);
+  const key = choose([...disk.records.keys()].sort());
+  if (key === undefined || !losses.claim(victim)) return undefined;
+  cluster.crash(victim);
+  disk.flipBit(key);
+  return outage(scene, `crash ${victim} and flip a bit in its record ${key}`);
+}
+
+/** Faults of the links to and from the victim. Any number of them may overlap. */
+export const LINK_FAULTS = {
+  isolation: (scene) => cutApart(scene, [scene.victim], othersOf(scene)),
+  partition(scene) {
+    const rest = othersOf(scene).filter(() => scene.random.chance(0.6));
+    const side = scene.cluster.ids.filter((id) => !rest.includes(id));
+    return cutApart(scene, side, rest);
+  },
+  partialPartition(scene) {
+    const some = othersOf(scene).filter(() => scene.random.chance(0.5));
+    return cutApart(scene, [scene.victim], some);
+  },
+  oneWayPartition(scene) {
+    const some = othersOf(scene).filter(() => scene.random.chance(0.8));
+    const isDeaf = scene.random.chance(0.5);
+    return cutLinks(scene, isDeaf ? linksBetween(some, [scene.victim]) : linksBetween([scene.victim], some));
+  },
+  /** What is under way now arrives when the fault ends, perhaps from a life that is long over. */
+  latePackets({ cluster: { network }, victim }) {
+    const held = [...network.flights].filter(({ from }) => from === victim);
+    if (held.length === 0) return undefined;
+    for (const flight of held) network.flights.delete(flight);
+    return {
+      description: `hold back ${held.length} packets from ${victim}`,
+      end: () => {
+        for (const flight of held) network.launch(flight);
+      },
+    };
+  },
+} satisfies Record<string, Fault>;
+
+/** Faults of the victim's process or disk. A replica has one of them at a time. */
+export const HOST_FAULTS = {
+  pause({ cluster, victim }) {
+    const { process } = cluster.replica(victim);
+    process.pause();
+    return { description: `pause ${victim}`, end: () => process.resume() };
+  },
+  clockSkew({ cluster, random, victim }) {
+    const clockRate = random.pick([0.2, 0.5, 2, 5]);
+    const { process } = cluster.replica(victim);
+    return alter(process, { clockRate }, `run the clock of ${victim} at ${clockRate} times the true rate`);
+  },
+  clampedTimers: ({ cluster, victim }) =>
+    alter(cluster.replica(victim).process, { minimumDelayMs: 1000 }, `clamp the timers of ${victim} to 1 s`),
+  slowDisk: ({ cluster, victim }) =>
+    alter(cluster.disk(victim), { syncMs: [20, 300] }, `slow the disk of ${victim}`),
+  stalledDisk({ cluster, victim }) {
+    cluster.disk(victim).hold();
+    return { description: `stall the disk of ${victim}`, end: () => cluster.disk(victim).release() };
+  },
+  fullDisk(scene) {
+    const { cluster, victim } = scene;
+    if (!keepsStateInStore(cluster.failureModel) || !mayCrash(scene)) return undefined;
+    const { description, end } = alter(cluster.disk(victim), { isFull: true }, `fill the disk of ${victim}`);
+    return {
+      description,
+      end: () => {
+        end();
+        cluster.boot(victim);
+      },
+    };
+  },
+  crash: (scene) => (mayCrash(scene) ? outage(scene, `crash ${scene.victim}`) : undefined),
+  wipe(scene) {
+    if (!scene.losses.claim(scene.victim)) return undefined;
+    const injury = outage(scene, `wipe ${scene.victim}`);
+    scene.cluster.wipe(scene.victim);
+    return injury;
+  },
+  flippedBit: (scene) => flipBitIn(scene, (keys) => keys[scene.random.below(keys.length)]),
+  damagedCheckpoint(scene) {
+    const prefix = scene.random.pick([MANIFEST_PREFIX, CHUNK_PREFIX]);
+    return flipBitIn(scene, (keys) => keys.findLast((key) => key.startsWith(prefix)));
+  },
+} satisfies Record<string, Fault>;
+
+/** Faults of the whole cluster, one at a time. */
+export const CLUSTER_FAULTS = {
+  badNetwork({ cluster: { network }, random }) {
+    const [loss, duplication, straggling] = [random.between(0, 0.4), random.between(0, 0.3), 0.2];
+    const faults = { ...network.faults, loss, duplication, straggling, straggleMs: random.pick([30, 1500]) };
+    return alter(network, { faults }, `lose ${Math.round(100 * loss)}% of packets, repeat and delay others`);
+  },
+  blackout(scene) {
+    const { cluster } = scene;
+    if (cluster.failureModel !== 'FullStableStorage') return undefined;
+    const victims = cluster.ids.filter((id) => cluster.isUp(id) && (isVoter(id) || scene.random.chance(0.5)));
+    for (const id of victims) powerOff(scene, id);
+    return {
+      description: `cut the power of ${victims.join(', ')}`,
+      end: () => {
+        for (const id of victims) if (!cluster.isUp(id)) cluster.boot(id);
+      },
+    };
+  },
+} satisfies Record<string, Fault>;
+
+export const FAULTS = { ...LINK_FAULTS, ...HOST_FAULTS, ...CLUSTER_FAULTS };
+export type FaultName = keyof typeof FAULTS;
+export const FAULT_NAMES = Object.keys(FAULTS) as FaultName[];

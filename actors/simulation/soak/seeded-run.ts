@@ -1,0 +1,211 @@
+import type { ReplicaId, Slot } from '../../../machines/vocabulary.ts';
+import { messageOf } from '../../errors.ts';
+import { replicaOf } from '../../replica/stm.ts';
+import { SimulatedCluster } from '../cluster.ts';
+import { CALM_NETWORK } from '../network.ts';
+import { findAnomaly } from './checker.ts';
+import { Clients } from './clients.ts';
+import { type Counters, count, countRarePaths, faultCounter } from './counters.ts';
+import { isAppend, type Outcome } from './history.ts';
+import { type FaultRecord, Nemesis } from './nemesis.ts';
+import { drawSetup, type Setup } from './setup.ts';
+import type { Request, Response } from './workload.ts';
+
+const FAULTY_PHASE_MS = 4000;
+/** How long a cluster without faults may take over any one thing. */
+const PATIENCE_MS = 30_000;
+const POLL_MS = 20;
+/** How long a cluster that need not make progress is watched for making wrong progress. */
+const STRANDED_PHASE_MS = 2000;
+
+export interface Report {
+  seed: number;
+  setup: Setup;
+  /** What went wrong, if anything did. */
+  failure: string | undefined;
+  faults: readonly FaultRecord[];
+  counters: Counters;
+  calls: Record<Outcome, number>;
+  /** False if a majority lost its memory, so that only safety was checked. */
+  wasProgressDemanded: boolean;
+  steps: number;
+  simulatedMs: number;
+}
+
+/** A run that has not begun. Whoever calls `cluster.step()` drives it, and always through the same states. */
+export interface SeededRun {
+  cluster: SimulatedCluster;
+  setup: Setup;
+  /** Grows as faults strike. */
+  faults: readonly FaultRecord[];
+  /** Resolves when the run has passed or failed, and never rejects. `step` throws at a broken invariant. */
+  finished: Promise<Report>;
+}
+
+/** Sets up the run of `npm run simulate -- --seed N`: a phase of faults, a healed phase, then the checks. */
+export function createSeededRun(seed: number): SeededRun {
+  const script = new Script(drawSetup(seed));
+  const { cluster, setup, nemesis } = script;
+  return { cluster, setup, faults: nemesis.log, finished: script.play() };
+}
+
+/** Drives the run of a seed to its end. */
+export async function runSeed(seed: number): Promise<Report> {
+  const script = new Script(drawSetup(seed));
+  let report: Report | undefined;
+  void script.play().then((result) => {
+    report = result;
+  });
+  try {
+    while (!report) await script.cluster.step();
+    return report;
+  } catch (error) {
+    return script.report(messageOf(error));
+  }
+}
+
+class Script {
+  readonly setup: Setup;
+  readonly cluster: SimulatedCluster;
+  readonly nemesis: Nemesis;
+  readonly #clients: Clients;
+  readonly #counters: Counters;
+  readonly #hashes = new Map<Slot, string>();
+
+  constructor(setup: Setup) {
+    this.setup = setup;
+    this.cluster = new SimulatedCluster(setup.cluster);
+    this.nemesis = new Nemesis(this.cluster, setup.nemesis);
+    this.#clients = new Clients(this.cluster, setup.width);
+    this.#counters = countRarePaths(this.cluster);
+  }
+
+  async play(): Promise<Report> {
+    try {
+      await this.#sleep(0);
+      await this.#found();
+      await this.#suffer();
+      this.nemesis.heal();
+      this.cluster.network.faults = CALM_NETWORK;
+      if (this.nemesis.isProgressPromised) await this.#recover();
+      else await this.#work(STRANDED_PHASE_MS);
+      return this.report(undefined);
+    } catch (error) {
+      return this.report(messageOf(error));
+    }
+  }
+
+  report(failure: string | undefined): Report {
+    const { cluster, setup, nemesis } = this;
+    const { history } = this.#clients;
+    const anomaly = findAnomaly(history.operations);
+    const counters = { ...this.#counters };
+    for (const { name } of nemesis.log) count(counters, faultCounter(name));
+    return {
+      seed: cluster.seed,
+      setup,
+      failure: anomaly ? `Anomaly (${anomaly.kind}). ${anomaly.explanation}` : failure,
+      faults: nemesis.log,
+      counters,
+      calls: {
+        committed: history.count('committed'),
+        failed: history.count('failed'),
+        unknown: history.count('unknown'),
+      },
+      wasProgressDemanded: nemesis.isProgressPromised,
+      steps: cluster.scheduler.steps,
+      simulatedMs: cluster.scheduler.nowMs,
+    };
+  }
+
+  async #found(): Promise<void> {
+    const { cluster, setup } = this;
+    for (const id of cluster.ids) cluster.boot(id);
+    const ballast = (): number[] => Array.from({ length: setup.ballast }, (_, index) => index);
+    // A crash may cut this short, and the run is as good without it.
+    if (setup.ballast > 0) cluster.stm(0).shared('ballast', ballast).catch(String);
+    if (!setup.strikesEarly) await this.#waitForAll('start', (id) => this.#isRunning(id));
+  }
+
+  async #suffer(): Promise<void> {
+    this.nemesis.start();
+    await this.#work(FAULTY_PHASE_MS);
+  }
+
+  async #work(durationMs: number): Promise<void> {
+    const { scheduler, random } = this.cluster;
+    for (const untilMs = scheduler.nowMs + durationMs; scheduler.nowMs < untilMs; ) {
+      // Close calls on different replicas are what conflicts are made of.
+      await this.#sleep(random.between(0, random.chance(0.5) ? 3 : 4 * this.setup.thinkMs));
+      this.#clients.act();
+      if (random.chance(0.05)) this.#compareStates();
+    }
+    this.#compareStates();
+  }
+
+  async #recover(): Promise<void> {
+    const clients = this.#clients;
+    await this.#waitForAll('recover', (id) => this.#isRunning(id) && clients.isIdle(id));
+    await this.#commitOnAll(() => clients.workload.plainAppend());
+    const [last] = await this.#commitOnAll(() => clients.workload.readOfEverything());
+    const [firstList] = last?.steps ?? [];
+    const expected = firstList && !isAppend(firstList) ? firstList.items.join() : undefined;
+    await this.#waitForAll('tell its watcher', (id) => clients.watchedBy(id)?.join() === expected);
+    await this.#waitForAll('catch up', (id) => this.#appliedBy(id) >= this.cluster.invariants.decided);
+    this.#compareStates();
+  }
+
+  /** A replica that catches up by checkpoint may not learn a verdict, and then gets a new request. */
+  async #commitOnAll(draw: () => Request): Promise<Response[]> {
+    const responses = new Map<ReplicaId, Response>();
+    await this.#waitForAll('commit', (id) => {
+      if (responses.get(id)?.outcome === 'committed') return true;
+      if (this.#clients.isIdle(id))
+        void this.#clients.call(id, draw()).then((response) => responses.set(id, response));
+      return false;
+    });
+    return [...responses.values()];
+  }
+
+  async #waitForAll(goal: string, hasReached: (id: ReplicaId) => boolean): Promise<void> {
+    const { cluster } = this;
+    const untilMs = cluster.scheduler.nowMs + PATIENCE_MS;
+    for (;;) {
+      const late = this.nemesis.survivors.filter((id) => !hasReached(id));
+      if (late.length === 0) return;
+      if (cluster.scheduler.nowMs > untilMs) {
+        const states = cluster.ids.map((id) => `\n  ${this.#describe(id)}`).join('');
+        throw new Error(`No progress: replica ${late[0]} did not ${goal} within ${PATIENCE_MS} ms.${states}`);
+      }
+      await this.#sleep(POLL_MS);
+    }
+  }
+
+  #compareStates(): void {
+    for (const id of this.cluster.ids.filter((id) => this.cluster.isUp(id))) {
+      const [slot, hash] = [this.#appliedBy(id), this.cluster.stm(id).stateHash()];
+      if ((this.#hashes.get(slot) ?? hash) !== hash)
+        throw new Error(`Replica ${id} holds another state after slot ${slot} than a replica before it.`);
+      this.#hashes.set(slot, hash);
+    }
+  }
+
+  #describe(id: ReplicaId): string {
+    const { phase, role, ballot, applied, reason } = this.cluster.stm(id).status();
+    return `${id}: ${phase}, ${role}, ballot ${ballot}, slot ${applied}. ${reason ?? ''}`;
+  }
+
+  #isRunning(id: ReplicaId): boolean {
+    return this.cluster.stm(id).status().phase === 'running';
+  }
+
+  #appliedBy(id: ReplicaId): Slot {
+    return replicaOf(this.cluster.stm(id)).engine.ledger.applied;
+  }
+
+  async #sleep(delayMs: number): Promise<void> {
+    await this.cluster.scheduler.sleep(delayMs);
+    const { violation } = this.cluster.invariants;
+    if (violation) throw new Error(violation);
+  }
+}

@@ -1,0 +1,69 @@
+import type { FailureModel } from '../../../machines/vocabulary.ts';
+import type { SimulationOptions } from '../cluster.ts';
+import { Random } from '../random.ts';
+import { FAULT_NAMES } from './faults.ts';
+import type { NemesisOptions } from './nemesis.ts';
+
+const MODELS_BY_WEIGHT: readonly FailureModel[] = [
+  'FullStableStorage',
+  'FullStableStorage',
+  'FullStableStorage',
+  'FullStableStorage',
+  'RamHeterogeneous',
+  'RamHeterogeneous',
+  'RamHomogeneous',
+  'CrashStop',
+];
+
+/** All that a seed settles before its run begins. */
+export interface Setup {
+  cluster: SimulationOptions & { voters: number; nonVoters: number; failureModel: FailureModel };
+  nemesis: NemesisOptions;
+  /** Whether faults begin before the cluster is founded. */
+  strikesEarly: boolean;
+  /** How many lists are in use at once. */
+  width: number;
+  /** The mean time between bursts of calls. */
+  thinkMs: number;
+  /** Entries of state that only add bulk, so that a collection of garbage spans several slots. */
+  ballast: number;
+}
+
+/** Sizes are tiny, so that a few seconds hold checkpoints, transfers and full windows. */
+export function drawSetup(seed: number): Setup {
+  const random = new Random(seed).fork().fork();
+  const [loss, duplication, straggling] = random.pick([
+    [0, 0, 0],
+    [0, 0, 0],
+    [0.02, 0.02, 0.02],
+    [0.1, 0.05, 0.05],
+  ]);
+  // Leaving out some kinds lets the others pile up in ways that an even mix rarely does.
+  const faults = FAULT_NAMES.filter((name) => name === 'crash' || random.chance(0.6));
+  return {
+    cluster: {
+      seed,
+      voters: random.pick([1, 2, 3, 3, 3, 3, 3, 3, 4, 5]),
+      nonVoters: random.pick([0, 0, 1, 1, 2]),
+      failureModel: random.pick(MODELS_BY_WEIGHT),
+      windowSize: random.pick([1, 2, 4, 16]),
+      batchBytes: random.pick([1, 200, 4096]),
+      checkpointBytes: random.pick([500, 4000, 1_000_000]),
+      retainedLogBytes: random.pick([1, 3000, 1_000_000]),
+      heartbeatMs: 100,
+      suspectMs: random.pick([200, 300, 500]),
+      network: { loss, duplication, straggling, straggleMs: 800, delayMs: [0.2, random.pick([1, 4, 25])] },
+    },
+    nemesis: { faults, intervalMs: random.pick([80, 150, 300]), isReckless: random.chance(0.1) },
+    strikesEarly: random.chance(0.15),
+    width: random.pick([1, 2, 5]),
+    thinkMs: random.pick([40, 80, 160]),
+    ballast: random.chance(0.1) ? 3000 : 0,
+  };
+}
+
+export function describeSetup({ cluster, nemesis }: Setup): string {
+  const { voters, nonVoters, failureModel } = cluster;
+  const bounds = nemesis.isReckless ? ', with faults beyond its promise' : '';
+  return `${failureModel}, voters: ${voters}, non-voters: ${nonVoters}${bounds}`;
+}
