@@ -1,0 +1,121 @@
+import { fork } from 'node:child_process';
+import { once } from 'node:events';
+import { mkdtempSync, readdirSync, rmSync, statSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { freePorts } from '../../runtime-node/network/free-ports.ts';
+import { sum, summarize } from './measure.js';
+
+/** Ends a child that this benchmark started. */
+export async function kill(child) {
+  if (child.exitCode !== null || child.signalCode !== null) return;
+  child.kill('SIGKILL');
+  await once(child, 'exit');
+}
+
+export async function inTempFolder(work) {
+  const folder = mkdtempSync(join(tmpdir(), 'paxos-stm-bench-'));
+  try {
+    return await work(folder);
+  } finally {
+    rmSync(folder, { recursive: true, force: true });
+  }
+}
+
+class ReplicaProcess {
+  #calls = new Map();
+  #lastCall = 0;
+
+  constructor(options) {
+    this.options = options;
+    const execArgv = ['--expose-gc', ...(process.env.BENCH_NODE_OPTIONS?.split(' ') ?? [])];
+    this.child = fork(new URL('./replica.js', import.meta.url), [JSON.stringify(options)], { execArgv });
+    this.child.on('message', ({ id, result }) => this.#calls.get(id).resolve(result));
+    this.child.on('exit', () => {
+      for (const { reject } of this.#calls.values()) reject(new Error(`Replica ${options.id} has exited.`));
+    });
+  }
+
+  call(command, argument = undefined) {
+    return new Promise((resolve, reject) => {
+      this.#calls.set(++this.#lastCall, { resolve, reject });
+      this.child.send({ id: this.#lastCall, command, argument });
+    });
+  }
+
+  /** Lets it exit by itself, which is when Node writes a profile. */
+  async leave() {
+    if (!this.child.connected) return;
+    this.child.disconnect();
+    await once(this.child, 'exit');
+  }
+}
+
+class Cluster {
+  constructor(replicas) {
+    this.replicas = replicas;
+  }
+
+  all(command, argument = undefined) {
+    return Promise.all(this.replicas.map((replica) => replica.call(command, argument)));
+  }
+
+  /** The leader first. */
+  async byRole() {
+    const [{ leader }] = await this.all('status');
+    return [this.replicas[leader], ...this.replicas.filter((_, id) => id !== leader)];
+  }
+
+  async run(operation, { callers, ...timing }, replicas = this.replicas) {
+    const share = (index) => Math.floor((callers + index) / replicas.length);
+    const parts = await Promise.all(
+      replicas.map((replica, index) => replica.call('run', { operation, callers: share(index), ...timing })),
+    );
+    const summary = summarize(parts, timing.durationMs);
+    const operations = (summary.perSecond * (timing.warmUpMs + timing.durationMs)) / 1000;
+    return { ...summary, cpuMicroseconds: (1000 * sum(parts.map(({ cpuMs }) => cpuMs))) / operations };
+  }
+
+  /** Kills a replica and starts it again. Returns the time from the new process's launch to `start()`. */
+  async restart({ options, child }, { wipe = false } = {}) {
+    await kill(child);
+    if (wipe) rmSync(options.dataDir, { recursive: true });
+    const began = performance.now();
+    const replica = new ReplicaProcess(options);
+    this.replicas[options.id] = replica;
+    await replica.call('start');
+    const restartMs = performance.now() - began;
+    await replica.call('attach');
+    return restartMs;
+  }
+
+  diskBytesOf({ options }) {
+    const sizeOf = (name) => statSync(join(options.dataDir, name), { throwIfNoEntry: false })?.size ?? 0;
+    return sum(readdirSync(options.dataDir, { recursive: true }).map(sizeOf));
+  }
+
+  async audit() {
+    const audits = await this.all('audit');
+    if (audits.some(({ surplus, hash }) => surplus !== 0 || hash !== audits[0].hash)) {
+      throw new Error(`The total changed, or the replicas differ: ${JSON.stringify(audits)}`);
+    }
+  }
+}
+
+/** Runs `work` on a fresh cluster of real processes, then checks the total and the state hashes. */
+export const withCluster = ({ voters = 3, failureModel = 'FullStableStorage', ...contents }, work) =>
+  inTempFolder(async (folder) => {
+    const peers = (await freePorts(voters)).map((port) => `127.0.0.1:${port}`);
+    const optionsOf = (id) => ({ id, peers, failureModel, dataDir: join(folder, String(id)) });
+    const cluster = new Cluster(peers.map((_, id) => new ReplicaProcess(optionsOf(id))));
+    try {
+      await cluster.all('start');
+      await cluster.replicas[0].call('populate', contents);
+      await cluster.all('attach');
+      const result = await work(cluster);
+      await cluster.audit();
+      return result;
+    } finally {
+      await Promise.all(cluster.replicas.map((replica) => replica.leave()));
+    }
+  });
