@@ -1,0 +1,69 @@
+import type { Random } from '../../actors/simulation/random.ts';
+import { FIRST_NON_VOTER } from '../../machines/vocabulary.ts';
+import { VOTERS } from './hosts.ts';
+import type { ProcessCluster } from './process-cluster.ts';
+
+export interface Scene {
+  cluster: ProcessCluster;
+  random: Random;
+  /** A voter: more often than not, the leader. */
+  victim: number;
+  durationMs: number;
+  announce(what: string): void;
+}
+
+/** Resolves once the fault is over. */
+export type Fault = (scene: Scene) => Promise<void>;
+
+async function restart({ cluster, durationMs }: Scene, ids: number[], meanwhile?: () => void): Promise<void> {
+  await cluster.kill(ids);
+  meanwhile?.();
+  await cluster.sleep(durationMs / 2);
+  for (const id of ids) cluster.start(id);
+  // Until then a voter may be without its memory, and the cluster survives only one such at a time.
+  await cluster.untilServing(ids);
+}
+
+async function cut({ cluster, durationMs, announce }: Scene, links: number[][]): Promise<void> {
+  announce(`cut ${links.map((link) => link.join('>')).join(' ')}`);
+  for (const [from, to] of links) cluster.hosts.cut(from, to);
+  await cluster.sleep(durationMs);
+  for (const [from, to] of links) cluster.hosts.mend(from, to);
+}
+
+const linksFrom = (victim: number): number[][] =>
+  VOTERS.filter((id) => id !== victim).map((id) => [victim, id]);
+const reversed = (links: number[][]): number[][] => links.map((link) => link.toReversed());
+const bothWays = (links: number[][]): number[][] => [...links, ...reversed(links)];
+
+export const PROCESS_FAULTS: Record<string, Fault> = {
+  kill(scene) {
+    scene.announce(`SIGKILL ${scene.victim}`);
+    return restart(scene, [scene.victim]);
+  },
+  async pause({ cluster, victim, durationMs, announce }) {
+    announce(`SIGSTOP ${victim}`);
+    cluster.process(victim).signal('SIGSTOP');
+    await cluster.sleep(durationMs);
+    cluster.process(victim).signal('SIGCONT');
+  },
+  killMany(scene) {
+    const voters = scene.cluster.failureModel === 'FullStableStorage' ? VOTERS : [scene.victim];
+    const ids = [...voters, FIRST_NON_VOTER];
+    scene.announce(`SIGKILL ${ids.join(', ')}`);
+    return restart(scene, ids);
+  },
+  wipe(scene) {
+    scene.announce(`SIGKILL ${scene.victim} and delete its folder`);
+    return restart(scene, [scene.victim], () => scene.cluster.wipe(scene.victim));
+  },
+};
+
+export const LINK_FAULTS: Record<string, Fault> = {
+  isolation: (scene) => cut(scene, bothWays(linksFrom(scene.victim))),
+  partialPartition: (scene) => cut(scene, bothWays([scene.random.pick(linksFrom(scene.victim))])),
+  oneWayPartition(scene) {
+    const links = linksFrom(scene.victim);
+    return cut(scene, scene.random.chance(0.5) ? links : reversed(links));
+  },
+};
