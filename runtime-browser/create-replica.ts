@@ -1,0 +1,13 @@
+import { checkReplicaOptions, type ReplicaOptions } from './options.ts';
+import { TabStm } from './tab-stm.ts';
+
+/**
+ * Makes this tab's replica: of the cluster that the tabs of this origin form, or with `connect` of a Node
+ * cluster. Nothing is opened until `start()`, so a server that renders the page may call it too.
+ *
+ * @throws ConfigurationError if an option is unknown, wrong, or at odds with another.
+ */
+export function createReplica(options: ReplicaOptions = {}): TabStm {
+  checkReplicaOptions(options);
+  return new TabStm({ ...options, connect: options.connect && [...options.connect] });
+}

@@ -1,0 +1,143 @@
+import { get, promisifyRequest, type UseStore } from 'idb-keyval';
+import { StorageError } from '../../actors/errors.ts';
+import type { Store, StoreChange } from '../../actors/ports.ts';
+import { trimmed } from '../bytes.ts';
+import { type Database, HOLDER, isNamed, openDatabase, storageErrorOf } from './database.ts';
+
+/** Holders' keys are numbers, which IndexedDB keeps apart from the strings that replicas use. */
+const holderKeys = (): IDBKeyRange => IDBKeyRange.bound(0, Number.POSITIVE_INFINITY);
+const firstAfterStrings: IDBValidKey = [];
+
+/**
+ * An IndexedDB database that belongs to whoever opened it last. Each write begins by putting this holder's
+ * record. Once a successor has its own there, the unique index refuses that, and with it the whole write.
+ */
+export class FencedStore implements Store {
+  readonly #name: string;
+  readonly #onLost: (error: StorageError) => void;
+  readonly #holderKey = crypto.getRandomValues(new Uint32Array(2)).reduce((a, b) => a * 2 ** 20 + b, 0);
+  #database: Promise<Database> | undefined;
+  #end: StorageError | undefined;
+
+  /** `onLost` hears once that the database was taken over or cleared, or cannot be reopened. */
+  constructor(name: string, onLost: (error: StorageError) => void) {
+    this.#name = name;
+    this.#onLost = onLost;
+  }
+
+  async open(): Promise<void> {
+    this.#database = this.#connect((use) =>
+      use('readwrite', (records) => {
+        records.delete(holderKeys());
+        records.put(HOLDER, this.#holderKey);
+      }),
+    );
+    await this.#database;
+  }
+
+  get(key: string): Promise<Uint8Array | undefined> {
+    return this.#run((use) => get<Uint8Array>(key, use));
+  }
+
+  async keys(prefix: string): Promise<string[]> {
+    const last = prefix.length - 1;
+    const end = prefix
+      ? prefix.slice(0, last) + String.fromCharCode(prefix.charCodeAt(last) + 1)
+      : firstAfterStrings;
+    const range = IDBKeyRange.bound(prefix, end, false, true);
+    const keys = await this.#run((use) =>
+      use('readonly', (records) => promisifyRequest(records.getAllKeys(range))),
+    );
+    return keys.map(String);
+  }
+
+  write(changes: readonly StoreChange[]): Promise<void> {
+    return this.#run(async (use) => {
+      const ownRecords = await use('readwrite', (records) => {
+        const before = records.count(this.#holderKey);
+        records.put(HOLDER, this.#holderKey);
+        for (const { key, value } of changes) {
+          if (value) records.put(trimmed(value), key);
+          else records.delete(key);
+        }
+        return promisifyRequest(before);
+      });
+      if (ownRecords === 0) await this.#undoWriteAfterClearing(use);
+      // A write queued behind one that met an emptied database has met that one's holder record.
+      if (this.#end) throw this.#end;
+    });
+  }
+
+  async close(): Promise<void> {
+    this.#end ??= new StorageError(`The database ${this.#name} is closed.`);
+    const database = await this.#database?.catch(() => undefined);
+    database?.close();
+  }
+
+  /** Stray records would make an emptied database look damaged. */
+  async #undoWriteAfterClearing(use: UseStore): Promise<void> {
+    const emptied = use('readwrite', (records) => {
+      records.put(HOLDER, this.#holderKey);
+      records.clear();
+    });
+    this.#lose(this.#cleared());
+    await emptied;
+  }
+
+  async #run<T>(work: (use: UseStore) => Promise<T>, mayRetry = true): Promise<T> {
+    const database = this.#database;
+    try {
+      if (!database) throw new StorageError(`The database ${this.#name} is not open.`);
+      const { use } = await database;
+      if (this.#end) throw this.#end;
+      return await work(use);
+    } catch (error) {
+      if (isNamed(error, 'ConstraintError')) this.#lose(this.#takenOver());
+      if (this.#end) throw this.#end;
+      const mayBeConnection = !(error instanceof StorageError || isNamed(error, 'QuotaExceededError'));
+      if (!mayRetry || !mayBeConnection) throw storageErrorOf(error, this.#name);
+      if (database === this.#database) this.#reconnect();
+      return this.#run(work, false);
+    }
+  }
+
+  /** Browsers close connections for reasons of their own. The holder record shows that the data is still there. */
+  #reconnect(): void {
+    if (this.#end) return;
+    this.#database?.then(({ close }) => close()).catch(() => undefined);
+    this.#database = this.#connect(async (use) => {
+      const holder = await use('readonly', (records) => promisifyRequest(records.getKey(holderKeys())));
+      if (holder !== this.#holderKey) throw holder === undefined ? this.#cleared() : this.#takenOver();
+    });
+    this.#database.catch((error: unknown) => this.#lose(storageErrorOf(error, this.#name)));
+  }
+
+  async #connect(firstStep: (use: UseStore) => Promise<void>): Promise<Database> {
+    let database: Database | undefined;
+    try {
+      database = await openDatabase(this.#name, () => this.#reconnect());
+      await firstStep(database.use);
+      return database;
+    } catch (error) {
+      database?.close();
+      throw storageErrorOf(error, this.#name);
+    }
+  }
+
+  #lose(error: StorageError): void {
+    if (this.#end) return;
+    this.#end = error;
+    this.#onLost(error);
+  }
+
+  #takenOver(): StorageError {
+    return new StorageError(`Another tab has taken over the database ${this.#name}.`, {
+      code: 'STORAGE_LOCKED',
+    });
+  }
+
+  #cleared(): StorageError {
+    const message = `The database ${this.#name} was cleared while in use, by the user, the page or the browser.`;
+    return new StorageError(message, { code: 'STORAGE_CLEARED' });
+  }
+}

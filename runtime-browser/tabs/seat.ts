@@ -1,0 +1,147 @@
+import { messageOf, StorageError } from '../../actors/errors.ts';
+import type { Cancel, Transport, TransportListener } from '../../actors/ports.ts';
+import type { CommonOptions } from '../../actors/replica/settings.ts';
+import type { Status } from '../../actors/replica/status.ts';
+import { Stm } from '../../actors/replica/stm.ts';
+import type { ReplicaId } from '../../machines/vocabulary.ts';
+import { browserClock } from '../clock.ts';
+import { type Release, takeLock } from '../locks.ts';
+import { FencedStore } from '../storage/fenced-store.ts';
+import type { Router } from './router.ts';
+import type { SeatClaim } from './seating.ts';
+
+/** When all databases are cleared, every seat notices within this time, so none rejoins a doomed cluster. */
+const FIRST_RESTART_DELAY_MS = 1000;
+const MAX_RESTART_DELAY_MS = 30_000;
+const PASSING_FAILURES = ['STORAGE_CLEARED', 'STORAGE_FULL', 'STORAGE_FAILED'];
+
+/** A voter that this tab hosts. */
+export interface SeatStatus extends Pick<Status, 'phase' | 'role' | 'reason'> {
+  id: ReplicaId;
+}
+
+/** What all tabs of a cluster are configured with. */
+export interface TabSettings {
+  namespace: string;
+  seatCount: number;
+  options: CommonOptions;
+}
+
+export interface SeatOwner {
+  changed(): void;
+  /** Another tab has taken the seat. */
+  lost(): void;
+  report(error: unknown): void;
+  fail(error: unknown): void;
+}
+
+/** The core names the command line's remedy, which tabs do not have. */
+const inTabTerms = (reason: string | null): string | null =>
+  reason?.replace(
+    /[^.]*`paxos-stm restore`.*/,
+    ' Only deleteStoredData() starts this cluster again, empty.',
+  ) ?? null;
+
+/** Takes a seat from whoever has it, and runs its voter, which no application code sees. */
+export class Seat {
+  readonly id: ReplicaId;
+  status: SeatStatus;
+  stm: Stm | undefined;
+  readonly #name: string;
+  readonly #settings: TabSettings;
+  readonly #router: Router;
+  readonly #owner: SeatOwner;
+  readonly #lock: Promise<Release | undefined>;
+  #listener: TransportListener | undefined;
+  #restartDelayMs = FIRST_RESTART_DELAY_MS;
+  #cancelRestart: Cancel | undefined;
+  #isClosed = false;
+
+  constructor(id: ReplicaId, settings: TabSettings, router: Router, owner: SeatOwner) {
+    this.id = id;
+    this.status = { id, phase: 'loading', role: 'passive', reason: null };
+    this.#name = `${settings.namespace}seat/${id}`;
+    this.#settings = settings;
+    this.#router = router;
+    this.#owner = owner;
+    this.#lock = takeLock(this.#name, { steal: true }, owner.lost);
+    this.#lock.then((release) => (release ? this.#start() : owner.lost())).catch(owner.fail);
+  }
+
+  get claim(): SeatClaim {
+    return { id: this.id, role: this.status.role, isListening: this.#listener !== undefined };
+  }
+
+  async close(): Promise<void> {
+    this.#isClosed = true;
+    this.#cancelRestart?.();
+    // The fence keeps a successor safe, so the lock need not wait for a page that may be about to freeze.
+    const released = this.#lock.then((release) => release?.()).catch(() => undefined);
+    await Promise.all([this.stm?.stop(), released]);
+  }
+
+  #start(): void {
+    if (this.#isClosed) return;
+    const { seatCount, options } = this.#settings;
+    const members = Array.from({ length: seatCount }, (_, seat) => `seat ${seat}`);
+    const onError = (error: unknown): void => {
+      if (this.stm === stm) this.#recoverFrom(error);
+    };
+    const stm = new Stm(
+      { ...options, id: this.id, members, onError },
+      { transport: this.#newTransport(), store: new FencedStore(this.#name, onError), clock: browserClock },
+    );
+    this.stm = stm;
+    stm.onStatus((status) => this.stm === stm && this.#show(status));
+    stm.start().then(() => {
+      this.#restartDelayMs = FIRST_RESTART_DELAY_MS;
+    }, onError);
+  }
+
+  #recoverFrom(error: unknown): void {
+    if (this.#isClosed) return;
+    const { stm } = this;
+    this.stm = undefined;
+    void stm?.stop();
+    const code = error instanceof StorageError ? error.code : '';
+    if (code === 'STORAGE_LOCKED') {
+      this.#owner.lost();
+    } else if (PASSING_FAILURES.includes(code)) {
+      this.#cancelRestart = browserClock.after(this.#restartDelayMs, () => this.#start());
+      this.#restartDelayMs = Math.min(2 * this.#restartDelayMs, MAX_RESTART_DELAY_MS);
+      const reason = `Seat ${this.id} has stopped voting, and will try again. ${messageOf(error)}`;
+      this.#show({ phase: 'failed', role: 'passive', reason });
+      this.#owner.report(new StorageError(reason, { code, cause: error }));
+    } else {
+      this.#owner.fail(error);
+    }
+  }
+
+  #show({ phase, role, reason }: Omit<SeatStatus, 'id'>): void {
+    const status = { id: this.id, phase, role, reason: inTabTerms(reason) };
+    if (phase === this.status.phase && role === this.status.role && status.reason === this.status.reason)
+      return;
+    this.status = status;
+    this.#owner.changed();
+  }
+
+  #newTransport(): Transport {
+    const from = this.id;
+    let detach: (() => void) | undefined;
+    return {
+      open: async (listener) => {
+        this.#listener = listener;
+        detach = this.#router.attach(from, listener);
+        this.#owner.changed();
+      },
+      send: (to, packet) => this.#router.send({ from, to, packet }),
+      broadcast: (packet) => this.#router.send({ from, to: 'voters', packet }),
+      close: async () => {
+        if (!detach) return;
+        detach();
+        this.#listener = undefined;
+        this.#owner.changed();
+      },
+    };
+  }
+}
