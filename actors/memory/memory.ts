@@ -149,7 +149,7 @@ export class Memory implements ReplicatedMemory<DecodedTransaction> {
     const scheduler = this.#scheduler;
     if (scheduler.closedBy) return;
     const from = { origin, isOwn, slot: this.#heap.slot + 1 };
-    if (scheduler.courtesy.noteVerdicts(from, chains, aborted)) scheduler.noteClaimEnded();
+    if (scheduler.courtesy.noteVerdicts(from, chains, aborted)) scheduler.needsReview = true;
   }
 
   finishSlot(slot: Slot): void {

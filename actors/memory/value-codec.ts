@@ -28,7 +28,7 @@ import type { Cell } from './objects/cell.ts';
 import { ABSENT } from './objects/content.ts';
 import { SHAPE } from './objects/fields.ts';
 import { typedArrayOf } from './objects/fixed.ts';
-import { ENCODED, MARKED, type ObjectType, prototypeOf, standInFor, WRAPPED } from './objects/types.ts';
+import { ENCODED, MARKED, type ObjectType, prototypeOf, standInFor } from './objects/types.ts';
 import { viewOf } from './objects/views.ts';
 import { trackInstance } from './transaction-object.ts';
 import { running } from './transactions/attempt.ts';
@@ -56,7 +56,7 @@ export function decodeValue(bytes: Uint8Array): unknown {
  * Use it for `structuredClone`, `postMessage`, or a library that needs a real Map or typed array.
  */
 export function copyOf<T>(value: T): T {
-  return decodeValue(encodeValue(value)) as T;
+  return decodeGraph(encodeValue(value), undefined, (bare) => bare) as T;
 }
 
 interface Node extends Reference {
@@ -172,7 +172,11 @@ function trackAll(cell: Cell, values: readonly unknown[]): void {
   else for (let index = 0; index < values.length; index += 2) track(cell, values[index]);
 }
 
-export function decodeGraph(bytes: Uint8Array, links: readonly object[] | undefined): unknown {
+export function decodeGraph(
+  bytes: Uint8Array,
+  links: readonly object[] | undefined,
+  present = trackInstance,
+): unknown {
   const reader = new ByteReader(bytes);
   const refer = (id: number): Reference => ({ id });
   readVersion(reader);
@@ -183,7 +187,7 @@ export function decodeGraph(bytes: Uint8Array, links: readonly object[] | undefi
     const type = readType(reader, links ? ENCODED : MARKED);
     const values = type.code === ENCODED ? [] : readContent(reader, type, refer);
     const bare = type.code === ENCODED ? decodeWithCodec(reader, type, links) : emptyObjectOf(type, values);
-    objects.push({ type, values, bare, seen: type.code === MARKED ? trackInstance(bare, type) : bare });
+    objects.push({ type, values, bare, seen: type.code === MARKED ? present(bare, type) : bare });
   }
   const resolve = (value: unknown): unknown => {
     if (!isReference(value)) return value;
@@ -209,7 +213,7 @@ export function emptyObjectOf(type: ObjectType, [first]: readonly unknown[]): ob
   if (type.kind === 'set') return new Set();
   if (type.kind === 'date') return new Date(Number(first));
   if (first instanceof Uint8Array) return typedArrayOf(type, first);
-  return Object.create(type.code === WRAPPED && !type.prototype ? standInFor(type) : prototypeOf(type));
+  return Object.create(prototypeOf(type) === type.prototype ? type.prototype : standInFor(type));
 }
 
 export function fill(object: object, type: ObjectType, values: readonly unknown[]): void {

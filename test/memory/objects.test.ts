@@ -69,6 +69,7 @@ describe('values', () => {
     for (const copy of copies) {
       expect(show(copy)).toBe(show(exotic()));
       expect(copyOf(copy)).toStrictEqual(exotic());
+      expect(structuredClone(copyOf(copy)).account).toEqual({ balance: 100, history: [] });
     }
   });
 

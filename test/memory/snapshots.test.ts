@@ -193,3 +193,16 @@ describe('snapshots', () => {
     expect([there[0] === arrived, arrived.n]).toEqual([true, 2]);
   });
 });
+
+test('objects whose ids agree in their low bits are kept apart', async () => {
+  const cluster = new Cluster(2);
+  // The two replicas draw ids that differ only in their highest bit.
+  const draws = [0.25, 0.5, 0.75, 0.5];
+  cluster.clock.random = () => draws.shift();
+  for (const [member, label] of ['a', 'b'].entries())
+    await cluster.atomic((tx) => void tx.registry.set(label, { n: member }), member);
+  await cluster.atomic((tx) => tx.registry.get('b').n++);
+  await cluster.atomic((tx) => tx.registry.delete('a'));
+  expect(await cluster.atomic((tx) => ++tx.registry.get('b').n, 1)).toBe(3);
+  expect([draws, countsOf(cluster), cluster.members[0].aborts]).toEqual([[], [1, 1], 0]);
+});

@@ -87,6 +87,24 @@ describe('the ways a body ends', () => {
     expect(here.n).toBe(0);
   });
 
+  test('a body that overflows the stack leaves no trace, wherever that strikes', async () => {
+    await cluster.atomic(() => here.list.push(1, 2, 3));
+    const before = [stm.stateHash(), here.map.size];
+    const changes = [
+      (depth) => here.map.set(depth, 1),
+      (depth) => here.map.set(depth, 1).clear(),
+      () => here.list.unshift(here.list.pop(), 0),
+      () => here.list.splice(0, 1, 1, 2),
+    ];
+    for (const change of changes) {
+      for (let padding = 0; padding < 12; padding++) {
+        const recurse = (depth) => [change(depth), recurse(depth + 1)];
+        await expect(stm.atomic(() => recurse(0, ...Array(padding)))).rejects.toThrow(RangeError);
+        expect([stm.stateHash(), here.map.size]).toEqual(before);
+      }
+    }
+  });
+
   test('bad arguments are named', async () => {
     await expect(stm.atomic('body')).rejects.toThrow(InvalidArgumentError);
     await expect(stm.atomic(() => 1, { signal: {} })).rejects.toThrow(InvalidArgumentError);

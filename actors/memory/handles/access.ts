@@ -1,5 +1,5 @@
 import { NoTransactionError, NotShareableError } from '../errors.ts';
-import { type Change, CLEAR, SET, SPLICE } from '../format/batch.ts';
+import { CLEAR, SET, SPLICE } from '../format/batch.ts';
 import {
   adopt,
   existingCellOf,
@@ -10,8 +10,14 @@ import {
   SYMBOL_KEY_PROBLEM,
   stepTo,
 } from '../objects/adoption.ts';
-import type { Cell } from '../objects/cell.ts';
-import { ABSENT, type Content, type IndexedContent, type KeyedContent } from '../objects/content.ts';
+import { Cell } from '../objects/cell.ts';
+import {
+  ABSENT,
+  type Content,
+  type IndexedContent,
+  type KeyedContent,
+  type UndoLog,
+} from '../objects/content.ts';
 import { fieldOf, SHAPE } from '../objects/fields.ts';
 import { type Attempt, running } from '../transactions/attempt.ts';
 
@@ -51,23 +57,28 @@ export function write<Key>(cell: Cell<Content & Settable<Key>>, key: Key, value:
   const content: Settable<unknown> = cell.content;
   if (cell.content.original) return content.set(key, value);
   if (typeof key === 'symbol' && cell.type.kind === 'record') refuse(cell, key, SYMBOL_KEY_PROBLEM);
-  const change: Change = { op: SET, id: cell.id, key, value };
-  change.key = storable(key, cell, key, change);
-  change.value = storable(value, cell, key, change);
+  const change = {
+    op: SET,
+    id: cell.id,
+    key: storable(key, cell, key),
+    value: storable(value, cell, key),
+  } as const;
   if (!attempt) return content.set(change.key, change.value);
 
-  const previous = content.set(change.key, change.value, attempt.sharedLog);
+  noteStore(attempt, change.key, cell, key);
+  noteStore(attempt, change.value, cell, key);
   const field = fieldOf(cell.id, change.key);
+  const previous = content.set(change.key, change.value, attempt.sharedLog);
+  attempt.changes.push(change);
   // Whether this changes the shape depends on what was there, so a write is a read as well.
   attempt.reads.push(field);
   attempt.writes.push(field);
   const changesShape = (previous === ABSENT) !== (value === ABSENT) || cell.type.kind === 'binary';
   if (changesShape) attempt.writes.push(fieldOf(cell.id, SHAPE));
-  attempt.changes.push(change);
   return previous;
 }
 
-type Settable<Key> = { set(key: Key, value: unknown, log?: Attempt['sharedLog']): unknown };
+type Settable<Key> = { set(key: Key, value: unknown, log?: UndoLog): unknown };
 
 export function clear(cell: Cell<KeyedContent>): void {
   const attempt = recorderOf(cell, ABSENT);
@@ -86,10 +97,10 @@ export function splice(
   const attempt = recorderOf(cell, ABSENT);
   const { content, id } = cell;
   if (content.original) return content.splice(start, count, items);
-  const change: Change = { op: SPLICE, id, start, count, values: items };
-  change.values = items.map((item, offset) => storable(item, cell, start + offset, change));
-  if (!attempt) return content.splice(start, count, change.values);
+  const values = items.map((item, offset) => storable(item, cell, start + offset));
+  if (!attempt) return content.splice(start, count, values);
 
+  for (const [offset, value] of values.entries()) noteStore(attempt, value, cell, start + offset);
   const touched = Math.max(count, items.length);
   const movesTheRest = count !== items.length && start + count < content.size;
   attempt.read(cell, SHAPE);
@@ -100,8 +111,8 @@ export function splice(
     attempt.writes.push(fieldOf(id, SHAPE));
     for (let index = start; index < start + touched; index++) attempt.writes.push(fieldOf(id, index));
   }
-  attempt.changes.push(change);
-  return content.splice(start, count, change.values, attempt.sharedLog);
+  attempt.changes.push({ op: SPLICE, id, start, count, values });
+  return content.splice(start, count, values, attempt.sharedLog);
 }
 
 export function refuse(cell: Cell, key: unknown, problem: string): never {
@@ -119,14 +130,15 @@ function recorderOf(cell: Cell, key: unknown): Attempt | undefined {
   return undefined;
 }
 
-function storable(value: unknown, target: Cell, key: unknown, change: Change): unknown {
+function storable(value: unknown, target: Cell, key: unknown): unknown {
   if (isPlainPrimitive(value)) return value;
   const cell = (isObject(value) && adopt(value)) || refuse(target, key, problemWith(value));
-  const { attempt } = running;
-  attempt?.mention(cell);
-  if (attempt && target.isShared && !cell.isShared) {
-    attempt.storedIn ??= new Map();
-    attempt.storedIn.set(change, target);
-  }
+  running.attempt?.mention(cell);
   return cell;
+}
+
+function noteStore(attempt: Attempt, cell: unknown, target: Cell, key: unknown): void {
+  if (!(cell instanceof Cell) || cell.isShared) return;
+  attempt.stores ??= [];
+  attempt.stores.push({ cell, target, key });
 }

@@ -1,7 +1,10 @@
 /** What a missing key, or a hole in an array, reads as. */
 export const ABSENT = Symbol('absent');
 
-/** Steps that put things back, to be run last to first. */
+/**
+ * Steps that put things back, to be run last to first. A body can overflow the stack at any call,
+ * so no call of ours comes between a change and the logging of its step.
+ */
 export type UndoLog = (() => void)[];
 
 export function undo(log: UndoLog, downTo = 0): void {
@@ -51,11 +54,9 @@ export function spliceArray(
   if (values.length <= ARGUMENTS_PER_CALL) return items.splice(at, count, ...values);
   const tail = items.splice(at + count);
   const removed = items.splice(at);
-  for (const value of values) items.push(value);
+  for (let index = 0; index < values.length; index++) items.push(values[index]);
   const tailAt = items.length;
   items.length += tail.length;
-  tail.forEach((value, index) => {
-    items[tailAt + index] = value;
-  });
+  for (let index = 0; index < tail.length; index++) if (index in tail) items[tailAt + index] = tail[index];
   return removed;
 }

@@ -53,8 +53,29 @@ export function distinct(fields: readonly Field[]): Field[] {
   return kept;
 }
 
-export function overlaps(fields: readonly Field[], others: ReadonlySet<Field>): boolean {
-  if (others.size === 0) return false;
-  for (const field of fields) if (others.has(field)) return true;
-  return false;
+/** Engines keep integers of up to 30 bits unboxed, which makes them much faster keys. */
+export const smallKeyOf = (field: Field): number => field & 0x3fffffff;
+
+/** A set that may confuse two fields once in a billion times, so it only ever decides who waits. */
+export class FieldFilter {
+  readonly #keys = new Set<number>();
+
+  get isEmpty(): boolean {
+    return this.#keys.size === 0;
+  }
+
+  addAll(fields: readonly Field[]): void {
+    for (const field of fields) this.#keys.add(smallKeyOf(field));
+  }
+
+  deleteAll(fields: readonly Field[]): void {
+    for (const field of fields) this.#keys.delete(smallKeyOf(field));
+  }
+
+  /** Never misses a field that was added, unless something has been deleted. */
+  hasAny(fields: readonly Field[]): boolean {
+    if (this.isEmpty) return false;
+    for (const field of fields) if (this.#keys.has(smallKeyOf(field))) return true;
+    return false;
+  }
 }

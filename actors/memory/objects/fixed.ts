@@ -75,8 +75,8 @@ export class Moment extends FixedContent implements IndexedContent {
   set(_index: number, value: unknown, log?: UndoLog): unknown {
     const previous = this.get();
     if (typeof value === 'number') this.#date.setTime(value);
-    if (this.#mirror) this.mirrorTo(this.#mirror);
     log?.push(() => this.set(0, previous));
+    this.mirrorTo(this.#mirror);
     return previous;
   }
 

@@ -1,6 +1,7 @@
 import type { Slot } from '../../../machines/vocabulary.ts';
 import type { Clock } from '../../ports.ts';
 import { Cell } from './cell.ts';
+import { CellIndex } from './cell-index.ts';
 import { Collector, type CollectorState } from './collector.ts';
 import type { Content, KeyedContent } from './content.ts';
 import { Table } from './table.ts';
@@ -30,7 +31,7 @@ export class Heap {
   /** Local cells that pending transactions will share. */
   readonly unborn = new Map<number, Cell>();
   /** In the order of their serials. Freed cells stay until the sweep comes by. */
-  cells = new Map<number, Cell>();
+  cells = new CellIndex();
   lastSerial = 0;
   /** The last slot applied. */
   slot: Slot = 0;
@@ -53,7 +54,7 @@ export class Heap {
 
   /** Ids count up from a random point, so replicas need not agree on them beforehand. */
   newId(): number {
-    while (this.#nextId === 0 || this.cells.has(this.#nextId)) {
+    while (this.#nextId === 0 || this.cells.get(this.#nextId)) {
       const draw = (): number => Math.floor(this.#clock.random() * 2 ** 26);
       this.#nextId = ROOT_ID + 1 + draw() * 2 ** 26 + draw();
     }
@@ -75,7 +76,7 @@ export class Heap {
     cell.owner = this;
     cell.isShared = true;
     cell.serial = ++this.lastSerial;
-    this.cells.set(cell.id, cell);
+    this.cells.add(cell);
     if (this.#freed.size > 0) this.#freed.delete(cell.id);
   }
 
@@ -88,7 +89,7 @@ export class Heap {
   releaseIfFreed(cell: Cell): void {
     if (cell.markedIn >= this.collector.liveFrom || this.cells.get(cell.id) !== cell) return;
     this.preserve(cell);
-    this.cells.delete(cell.id);
+    this.cells.delete(cell);
     this.#retire(cell);
   }
 
@@ -110,7 +111,7 @@ export class Heap {
       if (objects.get(cell.id)?.cell !== cell) this.#retire(cell);
     }
     this.slot = slot;
-    this.cells = new Map();
+    this.cells = new CellIndex();
     this.#sweep = undefined;
     this.collector.reset(state);
     for (const { cell, type, content } of objects.values()) {

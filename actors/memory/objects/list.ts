@@ -60,22 +60,18 @@ export class List implements IndexedContent {
     const removed = this.#items.slice(at, at + count);
     if (isAtEnd) {
       for (let left = count; left > 0; left--) this.#items.pop();
-      for (const value of values) this.#items.push(value);
+      for (let index = 0; index < values.length; index++) this.#items.push(values[index]);
     } else {
-      this.#items.fill(ABSENT, at, at + count);
-      this.#head += count;
-      this.#prepend(values);
+      if (this.#head + count < values.length) this.#makeRoomInFront(values.length + (this.size >> 1));
+      this.#items.fill(ABSENT, this.#head, this.#head + count);
+      this.#head += count - values.length;
+      for (let index = 0; index < values.length; index++) this.#items[this.#head + index] = values[index];
     }
     return removed;
   }
 
-  #prepend(values: readonly unknown[]): void {
-    if (this.#head < values.length) {
-      const room = values.length + (this.size >> 1);
-      this.#items = new Array<unknown>(room).fill(ABSENT).concat(this.toArray());
-      this.#head = room;
-    }
-    this.#head -= values.length;
-    for (let index = 0; index < values.length; index++) this.#items[this.#head + index] = values[index];
+  #makeRoomInFront(room: number): void {
+    this.#items = new Array<unknown>(room).fill(ABSENT).concat(this.toArray());
+    this.#head = room;
   }
 }

@@ -54,11 +54,11 @@ export class Table implements KeyedContent {
 
   clear(log?: UndoLog): void {
     const [slots, index, first, size] = [this.#slots, this.#index, this.#first, this.size];
-    this.#replaceSlots([], true);
     log?.push(() => {
       successors.delete(slots);
       [this.#slots, this.#index, this.#first, this.size] = [slots, index, first, size];
     });
+    this.#replaceSlots([], true);
   }
 
   *keys(): IterableIterator<unknown> {
@@ -99,13 +99,13 @@ export class Table implements KeyedContent {
     this.#index?.set(key, slots.length);
     slots.push(key, value);
     this.size++;
-    if (!this.#index) this.#buildIndex();
     log?.push(() => {
       slots.pop();
       slots.pop();
       this.#index?.delete(key);
       this.size--;
     });
+    if (!this.#index) this.#buildIndex();
   }
 
   #remove(at: number, log: UndoLog | undefined): void {
@@ -140,8 +140,9 @@ export class Table implements KeyedContent {
   #buildIndex(): void {
     const slots = this.#slots;
     if (slots.length <= UNINDEXED_SLOTS) return;
-    this.#index = new Map();
-    for (let at = 0; at < slots.length; at += 2) if (slots[at] !== ABSENT) this.#index.set(slots[at], at);
+    const index = new Map<unknown, number>();
+    for (let at = 0; at < slots.length; at += 2) if (slots[at] !== ABSENT) index.set(slots[at], at);
+    this.#index = index;
   }
 }
 

@@ -14,6 +14,13 @@ export interface Draft {
   flush(): void;
 }
 
+/** A local object that a change puts into a shared one, under `key`. */
+export interface Store {
+  readonly cell: Cell;
+  readonly target: Cell;
+  readonly key: unknown;
+}
+
 /** A call to `atomic` from inside a body. It is answered with the outer call. */
 export interface NestedCall {
   readonly promise: Promise<unknown>;
@@ -40,8 +47,7 @@ export class Attempt {
   readonly writes: Field[] = [];
   /** The changes to shared objects. */
   readonly changes: Change[] = [];
-  /** The object of each change that stores a local object. */
-  storedIn: Map<Change, Cell> | undefined;
+  stores: Store[] | undefined;
   readonly sharedLog: UndoLog = [];
   /** The local objects that it changed, and how to put each back. */
   localSaves: Map<Cell, () => void> | undefined;
@@ -79,7 +85,8 @@ export class Attempt {
     this.#flushDrafts();
     this.callbacks ??= [];
     this.nestedCalls ??= [];
-    const lists = [this.writes, this.changes, this.callbacks, this.nestedCalls];
+    this.stores ??= [];
+    const lists = [this.writes, this.changes, this.stores, this.callbacks, this.nestedCalls];
     const lengths = lists.map((list) => list.length);
     const logLength = this.sharedLog.length;
     const outerSaves = this.localSaves ?? new Map<Cell, () => void>();

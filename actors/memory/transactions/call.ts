@@ -27,11 +27,11 @@ export class Call {
   /** 'sealed' is the only stage at which it may commit without this replica's doing. */
   stage: 'waiting' | 'unsent' | 'sealed' | 'committed' = 'waiting';
   isAnswered = false;
-  /** It counts against the limit of pending calls. */
-  isCounted = false;
+  /** Its index among the pending calls, while it is one. */
+  place = -1;
   isFresh = false;
   losses = 0;
-  /** The slot of its latest loss. */
+  /** The slot of the claim that its latest loss belongs to. */
   lostAt: Slot = 0;
   retries = 0;
   stopSleeping: (() => void) | undefined;
@@ -58,49 +58,5 @@ export class Call {
     this.signal = signal;
     this.resolve = resolve;
     this.reject = reject;
-  }
-}
-
-/** The calls that could not be answered at once, and the signals that may end them. */
-export class PendingCalls {
-  readonly #calls = new Set<Call>();
-  /** One listener per signal, because Node warns when a signal has more than ten. */
-  readonly #bySignal = new Map<AbortSignal, { calls: Set<Call>; listener: () => void }>();
-  readonly #onSignal: (call: Call) => void;
-
-  constructor(onSignal: (call: Call) => void) {
-    this.#onSignal = onSignal;
-  }
-
-  get size(): number {
-    return this.#calls.size;
-  }
-
-  all(): Call[] {
-    return [...this.#calls];
-  }
-
-  add(call: Call): void {
-    call.isCounted = true;
-    this.#calls.add(call);
-    if (!call.signal) return;
-    let entry = this.#bySignal.get(call.signal);
-    if (!entry) {
-      const calls = new Set<Call>();
-      entry = { calls, listener: () => calls.forEach(this.#onSignal) };
-      this.#bySignal.set(call.signal, entry);
-      call.signal.addEventListener('abort', entry.listener);
-    }
-    entry.calls.add(call);
-  }
-
-  delete(call: Call): void {
-    if (!call.isCounted) return;
-    this.#calls.delete(call);
-    if (!call.signal) return;
-    const entry = this.#bySignal.get(call.signal);
-    if (!entry?.calls.delete(call) || entry.calls.size > 0) return;
-    call.signal.removeEventListener('abort', entry.listener);
-    this.#bySignal.delete(call.signal);
   }
 }

@@ -1,5 +1,5 @@
 import { NotShareableError } from '../errors.ts';
-import { type Change, type Creation, SET, SPLICE } from '../format/batch.ts';
+import type { Creation } from '../format/batch.ts';
 import {
   cellOfHandle,
   checkProperties,
@@ -17,14 +17,14 @@ import { Cell, contentOf, type Hold } from '../objects/cell.ts';
 import type { Content, UndoLog } from '../objects/content.ts';
 import { Instance } from '../objects/instance.ts';
 import { viewOf } from '../objects/views.ts';
-import type { Attempt } from './attempt.ts';
+import type { Attempt, Store } from './attempt.ts';
 
 /** A local object that the transaction will share, and where it was found. */
 interface Found extends Creation {
   readonly cell: Cell;
   readonly content: Content;
   values: unknown[];
-  readonly parent: Found | Change;
+  readonly parent: Found | Store;
   readonly index: number;
 }
 
@@ -44,13 +44,7 @@ export class Capture implements Hold {
 
   /** Throws for a value that cannot be shared. `release` must follow in any case. */
   gather(): void {
-    for (const change of this.#attempt.changes) {
-      if (!this.#attempt.storedIn?.has(change)) continue;
-      const values =
-        change.op === SET ? [change.key, change.value] : change.op === SPLICE ? change.values : [];
-      for (const [index, value] of values.entries())
-        if (value instanceof Cell) this.#take(value, change, index);
-    }
+    for (const store of this.#attempt.stores ?? []) this.#take(store.cell, store, 0);
     // The list grows while it is walked, so a long linked list needs no recursion.
     for (const found of this.creations) this.#expand(found);
     for (const cell of this.#attempt.localSaves?.keys() ?? []) {
@@ -85,8 +79,7 @@ export class Capture implements Hold {
     for (const { cell, content } of this.creations) {
       this.#attempt.heap.unborn.delete(cell.id);
       this.#letGo(cell);
-      if (content instanceof Instance && cell.content !== content && cell.handle)
-        content.forwardTo(cell.handle);
+      if (content instanceof Instance && cell.serial > 0 && cell.handle) content.forwardTo(cell.handle);
     }
     for (const { cell } of this.#changed) this.#letGo(cell);
     for (const [original, cell] of this.adopted) {
@@ -105,7 +98,7 @@ export class Capture implements Hold {
     if (cell.serial === 0) cell.owner = undefined;
   }
 
-  #take(cell: Cell, parent: Found | Change, index: number): Cell {
+  #take(cell: Cell, parent: Found | Store, index: number): Cell {
     if (cell.hold === this) return cell;
     const { heap } = this.#attempt;
     this.#attempt.mention(cell);
@@ -150,16 +143,13 @@ export class Capture implements Hold {
     return type && new Cell(type, viewOf(value, type));
   }
 
-  #pathTo(parent: Found | Change, index: number): string {
+  #pathTo(parent: Found | Store, index: number): string {
     const steps: string[] = [];
     let place = { parent, index };
-    for (; 'cell' in place.parent; place = place.parent) {
+    for (; 'values' in place.parent; place = place.parent) {
       steps.push(stepToValue(place.parent.values, place.index, place.parent.type.kind));
     }
-    const change = place.parent;
-    const target = this.#attempt.storedIn?.get(change);
-    if (change.op === SET) steps.push(stepTo(change.key, target?.type.kind ?? 'map'));
-    if (change.op === SPLICE) steps.push(`[${change.start + place.index}]`);
-    return pathFrom(target ? nameOf(target) : '', steps);
+    const { target, key } = place.parent;
+    return pathFrom(nameOf(target) + stepTo(key, target.type.kind), steps);
   }
 }

@@ -3,7 +3,7 @@ import type { Session, Slot } from '../../../machines/vocabulary.ts';
 import type { Field } from '../../../machines/write-history.ts';
 import type { Cancel, Clock } from '../../ports.ts';
 import type { TransactionRecord } from '../format/batch.ts';
-import { overlaps } from '../objects/fields.ts';
+import { FieldFilter } from '../objects/fields.ts';
 
 /** A transaction that has lost this often claims its turn. */
 export const LOSSES_TO_CLAIM = 2;
@@ -12,11 +12,14 @@ const FIRST_WAIT_MS = 40;
 const LONGEST_WAIT_MS = 8000;
 const MAX_CLAIMS = 256;
 
-interface Claim {
+interface BatchPlace {
   readonly origin: Session;
   readonly isOwn: boolean;
   readonly slot: Slot;
-  readonly reads: ReadonlySet<Field>;
+}
+
+interface Claim extends BatchPlace {
+  readonly reads: FieldFilter;
   readonly expiresAtMs: number;
 }
 
@@ -28,6 +31,7 @@ interface Claim {
  * Claims are served in log order, so they cannot wait for each other. No verdict depends on them.
  */
 export class Courtesy {
+  lastOwnClaimAt: Slot = 0;
   readonly #clock: Clock;
   readonly #onExpiry: () => void;
   #claims: Claim[] = [];
@@ -44,7 +48,7 @@ export class Courtesy {
 
   /** Returns whether a claim has ended. */
   noteVerdicts(
-    from: Pick<Claim, 'origin' | 'isOwn' | 'slot'>,
+    from: BatchPlace,
     chains: readonly Chain<TransactionRecord>[],
     aborted: readonly number[],
   ): boolean {
@@ -60,7 +64,7 @@ export class Courtesy {
   holdsBack(writes: readonly Field[]): boolean {
     for (const claim of this.#claims) {
       if (claim.isOwn) break;
-      if (overlaps(writes, claim.reads)) return true;
+      if (claim.reads.hasAny(writes)) return true;
     }
     return false;
   }
@@ -74,22 +78,20 @@ export class Courtesy {
     this.#drop(() => true);
   }
 
-  #claim(
-    from: Pick<Claim, 'origin' | 'isOwn' | 'slot'>,
-    chains: readonly Chain<TransactionRecord>[],
-    aborted: readonly number[],
-  ): void {
-    const transactions = chains.flatMap((chain) => chain.transactions);
-    const reads = new Set<Field>();
+  #claim(from: BatchPlace, chains: readonly Chain<TransactionRecord>[], aborted: readonly number[]): void {
+    const transactions: TransactionRecord[] = [];
+    for (const chain of chains) for (const transaction of chain.transactions) transactions.push(transaction);
+    const reads = new FieldFilter();
     let mostLosses = 0;
     for (const index of aborted) {
       const loser = transactions[index];
       if (!loser || loser.losses + 1 < LOSSES_TO_CLAIM) continue;
       mostLosses = Math.max(mostLosses, loser.losses + 1);
-      for (const field of loser.reads) reads.add(field);
+      reads.addAll(loser.reads);
     }
-    if (reads.size === 0 || this.#claims.length >= MAX_CLAIMS) return;
+    if (reads.isEmpty || this.#claims.length >= MAX_CLAIMS) return;
     const waitMs = Math.min(LONGEST_WAIT_MS, FIRST_WAIT_MS * 2 ** (mostLosses - LOSSES_TO_CLAIM));
+    if (from.isOwn) this.lastOwnClaimAt = from.slot;
     this.#claims.push({ ...from, reads, expiresAtMs: this.#clock.now() + waitMs });
     this.#setTimer();
   }

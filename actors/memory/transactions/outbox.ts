@@ -1,8 +1,9 @@
-import type { Field } from '../../../machines/write-history.ts';
+import type { Slot } from '../../../machines/vocabulary.ts';
 import { type EncodedChain, encodeBatch, writeTransaction } from '../format/batch.ts';
 import { ByteWriter } from '../format/bytes.ts';
 import { MAX_PENDING_BYTES, MAX_TRANSACTION_BYTES, tooMuchPending, transactionTooLarge } from '../limits.ts';
 import type { UndoLog } from '../objects/content.ts';
+import { distinct, FieldFilter } from '../objects/fields.ts';
 import type { Attempt } from './attempt.ts';
 import type { Call } from './call.ts';
 import { Capture } from './capture.ts';
@@ -10,7 +11,7 @@ import { Capture } from './capture.ts';
 /** A chain in the making. Its members' writes stay in place until the last has run. */
 export class OpenChain {
   readonly calls: Call[] = [];
-  readonly writes = new Set<Field>();
+  readonly writes = new FieldFilter();
   readonly log: UndoLog = [];
   sizeBytes = 0;
 
@@ -18,10 +19,24 @@ export class OpenChain {
     call.stage = 'sealed';
     this.calls.push(call);
     this.sizeBytes += call.bytes?.length ?? 0;
-    for (const field of call.writes) this.writes.add(field);
+    this.writes.addAll(call.writes);
     for (const step of attempt.sharedLog) this.log.push(step);
     attempt.restoreLocals();
     call.capture?.shareTentatively(this.log);
+  }
+}
+
+/** The contents of a batch that is being sealed. */
+class BatchDraft {
+  readonly calls: Call[] = [];
+  readonly chains: EncodedChain[] = [];
+  sizeBytes = 0;
+
+  addChain(start: Slot, members: readonly Call[]): void {
+    const transactions = members.map((call) => call.bytes ?? new Uint8Array(0));
+    this.chains.push({ start, transactions });
+    for (const call of members) this.calls.push(call);
+    for (const bytes of transactions) this.sizeBytes += bytes.length;
   }
 }
 
@@ -40,10 +55,13 @@ export class Outbox {
    * an object that another call holds. `forget` must follow, also after a throw.
    */
   encode(call: Call, attempt: Attempt): boolean {
-    if (attempt.storedIn || attempt.localSaves?.size) {
+    if (attempt.stores?.length || attempt.localSaves?.size) {
       call.capture = new Capture(attempt);
       call.capture.gather();
-      if (attempt.metHeldObject) return false;
+      if (attempt.metHeldObject) {
+        call.reads = distinct(attempt.reads);
+        return false;
+      }
       call.writes = call.writes.concat(call.capture.knownIds());
     }
     const { losses, reads, writes, capture } = call;
@@ -70,25 +88,22 @@ export class Outbox {
     this.#unsent.push(call);
   }
 
-  /** Lets go of withdrawn calls, which would pile up while nothing is sealed. */
   dropAnswered(): void {
     this.#unsent = this.#unsent.filter((call) => !call.isAnswered);
   }
 
-  take(limitBytes: number): { calls: Call[]; sizeBytes: number } {
-    const calls: Call[] = [];
-    let sizeBytes = 0;
+  take(limitBytes: number): BatchDraft {
+    const draft = new BatchDraft();
     let passed = 0;
     for (const call of this.#unsent) {
-      if (sizeBytes >= limitBytes) break;
+      if (draft.sizeBytes >= limitBytes) break;
       passed++;
       if (call.isAnswered) continue;
       call.stage = 'sealed';
-      calls.push(call);
-      sizeBytes += call.bytes?.length ?? 0;
+      draft.addChain(call.start, [call]);
     }
     this.#unsent = this.#unsent.slice(passed);
-    return { calls, sizeBytes };
+    return draft;
   }
 
   encodeBatch(chains: readonly EncodedChain[]): Uint8Array {

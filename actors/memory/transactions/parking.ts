@@ -1,6 +1,5 @@
 import type { Slot } from '../../../machines/vocabulary.ts';
-import type { Field } from '../../../machines/write-history.ts';
-import { overlaps } from '../objects/fields.ts';
+import { FieldFilter } from '../objects/fields.ts';
 import type { Call } from './call.ts';
 import { type Courtesy, LOSSES_TO_CLAIM } from './courtesy.ts';
 
@@ -15,9 +14,9 @@ export class Parking {
   readonly #courtesy: Courtesy;
   #calls: Call[] = [];
   /** What this replica's uncertified transactions write. A reader of it is bound to lose. */
-  readonly #uncertified = new Set<Field>();
+  readonly #uncertified = new FieldFilter();
   /** What parked calls read. Later calls may not overtake them with a write to it. */
-  #wanted = new Set<Field>();
+  #wanted = new FieldFilter();
 
   constructor(courtesy: Courtesy) {
     this.#courtesy = courtesy;
@@ -28,31 +27,31 @@ export class Parking {
   }
 
   noteSent({ writes }: Call): void {
-    for (const field of writes) this.#uncertified.add(field);
+    this.#uncertified.addAll(writes);
   }
 
   noteSettled({ writes }: Call): void {
-    for (const field of writes) this.#uncertified.delete(field);
+    this.#uncertified.deleteAll(writes);
   }
 
   /** Judges by the call's latest attempt. */
   mustWait({ reads, writes }: Call, wanted = this.#wanted): boolean {
-    return overlaps(reads, this.#uncertified) || overlaps(writes, wanted) || this.#courtesy.holdsBack(writes);
+    return this.#uncertified.hasAny(reads) || wanted.hasAny(writes) || this.#courtesy.holdsBack(writes);
   }
 
   add(call: Call): void {
     call.stage = 'waiting';
     this.#calls.push(call);
-    for (const field of call.reads) this.#wanted.add(field);
+    this.#wanted.addAll(call.reads);
   }
 
   /** Brings `isDue` up to date, after something that calls waited for has ended. */
   review(): void {
-    const wanted = new Set<Field>();
+    const wanted = new FieldFilter();
     this.#calls = this.#inOrder();
     this.isDue = this.#calls.some((call) => {
       if (!this.mustWait(call, wanted)) return true;
-      for (const field of call.reads) wanted.add(field);
+      wanted.addAll(call.reads);
       return false;
     });
     if (!this.isDue) this.#wanted = wanted;
@@ -62,7 +61,7 @@ export class Parking {
   release(run: (call: Call) => boolean): void {
     const calls = this.#inOrder();
     this.#calls = [];
-    this.#wanted = new Set();
+    this.#wanted = new FieldFilter();
     this.isDue = false;
     for (const call of calls) {
       if (!call.isAnswered && (this.mustWait(call) || !run(call))) this.add(call);

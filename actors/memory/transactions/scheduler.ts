@@ -1,48 +1,41 @@
 import { OutcomeUnknownError } from '../../errors.ts';
 import type { BatchOutcome, MemoryHost, SealedBatch } from '../contract.ts';
-import type { EncodedChain } from '../format/batch.ts';
-import { MAX_PENDING_CALLS, tooMuchPending } from '../limits.ts';
 import { undo } from '../objects/content.ts';
-import { distinct, overlaps } from '../objects/fields.ts';
+import { distinct } from '../objects/fields.ts';
 import type { Heap } from '../objects/heap.ts';
 import { Attempt } from './attempt.ts';
-import { type Call, PendingCalls } from './call.ts';
-import { runCallback } from './callback.ts';
+import { type Barrier, Barriers } from './barriers.ts';
+import type { Call } from './call.ts';
 import { Context } from './context.ts';
 import { Courtesy } from './courtesy.ts';
 import { OpenChain, Outbox } from './outbox.ts';
 import { Parking } from './parking.ts';
+import { PendingCalls } from './pending-calls.ts';
 import { Wakeups } from './wakeups.ts';
 
 const LONGEST_PAUSE_MS = 1000;
 
-/** Runs once a position in the log has been passed that was taken after it was queued. */
-interface Barrier {
-  pass(): void;
-  fail(error: Error): void;
-}
-
-/** Decides when each call's body runs, and what becomes of the attempt. */
+/**
+ * Decides when each call's body runs, and what becomes of the attempt. A first attempt runs at once, on
+ * committed state. A call that has lost, or is bound to, is parked, and runs in a chain when a batch is sealed.
+ */
 export class Scheduler {
   readonly wakeups = new Wakeups();
   readonly courtesy: Courtesy;
   isOpen = false;
   closedBy: Error | undefined;
+  /** Something has ended that parked calls may have waited for. */
+  needsReview = false;
   readonly #host: MemoryHost;
   readonly #heap: Heap;
   readonly #parking: Parking;
+  readonly #pending: PendingCalls;
   readonly #outbox = new Outbox();
-  readonly #pending = new PendingCalls((call) =>
-    this.#abandon(call, call.signal?.reason, 'its signal fired'),
-  );
-  #early: Call[] = [];
-  #committed: Call[] = [];
-  #barriers: Barrier[] = [];
-  readonly #sealedBarriers = new Set<Barrier>();
-  #passedBarriers: Barrier[] = [];
+  readonly #barriers = new Barriers();
+  #beforeOpen: Call[] = [];
   #refusal: Error | undefined;
-  #needsReview = false;
   #isPublishDeferred = false;
+  #hasWithdrawals = false;
   #chainGoesFirst = false;
 
   constructor(host: MemoryHost, heap: Heap) {
@@ -50,27 +43,28 @@ export class Scheduler {
     this.#heap = heap;
     this.courtesy = new Courtesy(host.clock, () => this.#reviewSoon());
     this.#parking = new Parking(this.courtesy);
+    this.#pending = new PendingCalls(host, (call) => this.#abandon(call, call.signal?.reason));
   }
 
   get hasUnsent(): boolean {
-    return !this.closedBy && (this.#outbox.hasUnsent || this.#parking.isDue || this.#barriers.length > 0);
+    return !this.closedBy && (this.#outbox.hasUnsent || this.#parking.isDue || this.#barriers.hasUnsent);
   }
 
   start(call: Call, isFresh: boolean): void {
     if (isFresh) this.#refresh(call);
     else if (this.isOpen) this.#run(call);
-    else if (this.#keep(call)) this.#early.push(call);
+    else if (this.#pending.keep(call)) this.#beforeOpen.push(call);
   }
 
   open(): void {
     this.isOpen = true;
-    for (const call of this.#early.splice(0)) this.#run(call);
+    for (const call of this.#beforeOpen.splice(0)) this.#run(call);
     this.publish();
   }
 
   addBarrier(barrier: Barrier): void {
     const hadUnsent = this.hasUnsent;
-    this.#barriers.push(barrier);
+    this.#barriers.add(barrier);
     if (!hadUnsent) this.#host.wake();
   }
 
@@ -78,59 +72,51 @@ export class Scheduler {
     this.#refusal = error;
     if (!error) return;
     for (const call of this.#pending.all()) {
-      if (call.stage === 'unsent' || (call.stage === 'waiting' && call.writes.length > 0))
-        this.#abandon(call, error);
+      if (call.stage !== 'sealed' && call.writes.length > 0) this.#abandon(call, error);
     }
   }
 
   close(reason: Error): void {
     if (this.closedBy) return;
     this.closedBy = reason;
-    for (const call of this.#pending.all()) this.#abandon(call, reason, 'the replica stopped');
-    for (const barrier of [...this.#barriers, ...this.#sealedBarriers, ...this.#passedBarriers])
-      barrier.fail(reason);
-    this.#barriers = this.#passedBarriers = [];
-    this.#sealedBarriers.clear();
+    for (const call of this.#pending.all()) {
+      if (call.stage === 'committed') call.resolve(call.result);
+      else this.#abandon(call, reason);
+    }
+    this.#barriers.close(reason);
     this.courtesy.clear();
     this.wakeups.clear();
-    if (this.#committed.length > 0) this.publishSoon();
-  }
-
-  noteClaimEnded(): void {
-    this.#needsReview = true;
   }
 
   seal(limitBytes: number): SealedBatch {
-    const barriers = this.#barriers.splice(0);
-    for (const barrier of barriers) this.#sealedBarriers.add(barrier);
+    const barriers = this.#barriers.seal();
     const room = Math.max(1, limitBytes);
-    const { calls, sizeBytes } = this.#outbox.take(this.#chainGoesFirst ? 0 : room);
-    const chains = calls.map((call) => chainOf([call], call.start));
+    const { isDue } = this.#parking;
+    const draft = this.#outbox.take(isDue && this.#chainGoesFirst ? 0 : room);
     // A backlog of single transactions must not keep the parked calls out.
-    this.#chainGoesFirst = this.#parking.isDue && sizeBytes >= room;
-    if (this.#parking.isDue && sizeBytes < room) {
-      const members = this.#runChain(room - sizeBytes);
-      if (members.length > 0) chains.push(chainOf(members, this.#heap.slot));
-      for (const member of members) calls.push(member);
+    this.#chainGoesFirst = isDue && draft.sizeBytes >= room;
+    if (isDue && draft.sizeBytes < room) {
+      const members = this.#runChain(room - draft.sizeBytes);
+      if (members.length > 0) draft.addChain(this.#heap.slot, members);
     }
     if (this.courtesy.hasOwnClaim && !this.#refusal) {
       const through = this.#parking.claimsServedThrough(this.#heap.slot);
-      if (this.courtesy.releaseOwn(through)) chains.push(chainOf([], through));
+      if (this.courtesy.releaseOwn(through)) draft.addChain(through, []);
     }
-    return {
-      bytes: this.#outbox.encodeBatch(chains),
-      settle: (outcome) => this.#settle(calls, barriers, outcome),
-    };
+    // A body in the chain may have stopped the replica.
+    const bytes = this.#outbox.encodeBatch(this.closedBy ? [] : draft.chains);
+    const { calls } = draft;
+    return { bytes, settle: (outcome) => this.#settle(calls, barriers, outcome) };
   }
 
   publish(): void {
-    if (this.#needsReview) this.#review();
-    if (this.#committed.length > 0) for (const call of this.#committed.splice(0)) this.#succeed(call);
-    if (this.#passedBarriers.length > 0) for (const barrier of this.#passedBarriers.splice(0)) barrier.pass();
+    if (this.needsReview) this.#review();
+    this.#pending.publish();
+    this.#barriers.publish();
     if (this.isOpen) this.wakeups.wakeDue();
   }
 
-  publishSoon(): void {
+  #publishSoon(): void {
     if (this.#isPublishDeferred) return;
     this.#isPublishDeferred = true;
     this.#host.clock.defer(() => {
@@ -140,13 +126,19 @@ export class Scheduler {
   }
 
   #reviewSoon(): void {
-    if (this.closedBy) return;
-    this.#needsReview = true;
-    this.publishSoon();
+    this.needsReview = true;
+    if (!this.closedBy) this.#publishSoon();
   }
 
   #review(): void {
-    this.#needsReview = false;
+    this.needsReview = false;
+    if (this.#hasWithdrawals) {
+      // Without a majority nothing is sealed, and withdrawn calls would pile up.
+      this.#hasWithdrawals = false;
+      this.#outbox.dropAnswered();
+      this.#barriers.dropWithdrawn();
+      this.#beforeOpen = this.#beforeOpen.filter((call) => !call.isAnswered);
+    }
     const hadUnsent = this.hasUnsent;
     this.#parking.review();
     if (!hadUnsent && this.hasUnsent) this.#host.wake();
@@ -173,9 +165,9 @@ export class Scheduler {
     call.callbacks = attempt.callbacks;
     call.nestedCalls = attempt.nestedCalls;
     // The body itself may have stopped the replica or fired the signal.
-    if (call.isAnswered || this.closedBy || call.signal?.aborted) {
+    if (this.closedBy || call.signal?.aborted) {
       attempt.discard();
-      this.#fail(call, this.closedBy ?? call.signal?.reason);
+      this.#pending.fail(call, this.closedBy ?? call.signal?.reason);
     } else if (attempt.ending === 'commit' && attempt.changes.length > 0) {
       this.#send(call, attempt, chain);
     } else {
@@ -184,17 +176,7 @@ export class Scheduler {
   }
 
   #send(call: Call, attempt: Attempt, chain: OpenChain | undefined): void {
-    call.reads = distinct(attempt.reads);
-    call.writes = distinct(attempt.writes);
-    let isEncoded = false;
-    try {
-      if (this.#refusal) throw this.#refusal;
-      if (this.#keep(call) && !attempt.metHeldObject && !this.#parking.mustWait(call)) {
-        isEncoded = this.#outbox.encode(call, attempt);
-      }
-    } catch (error) {
-      this.#fail(call, error);
-    }
+    const isEncoded = this.#encodeUnlessBlocked(call, attempt);
     if (isEncoded && chain) {
       chain.add(call, attempt);
       return;
@@ -207,51 +189,63 @@ export class Scheduler {
       if (!hadUnsent) this.#host.wake();
     } else {
       this.#outbox.forget(call, false);
-      if (attempt.metHeldObject) call.reads = distinct(attempt.reads);
       if (!call.isAnswered) this.#parking.add(call);
     }
   }
 
+  #encodeUnlessBlocked(call: Call, attempt: Attempt): boolean {
+    call.reads = distinct(attempt.reads);
+    call.writes = distinct(attempt.writes);
+    try {
+      if (this.#refusal) throw this.#refusal;
+      if (!this.#pending.keep(call) || attempt.metHeldObject || this.#parking.mustWait(call)) return false;
+      return this.#outbox.encode(call, attempt);
+    } catch (error) {
+      this.#pending.fail(call, error);
+      return false;
+    }
+  }
+
   #answerLocally(call: Call, attempt: Attempt, chain: OpenChain | undefined): void {
-    const changesLocals = attempt.ending === 'commit' && attempt.localSaves?.size;
+    const changedLocals =
+      attempt.ending === 'commit' && attempt.localSaves?.size ? attempt.localSaves : undefined;
     const restsOnUncertified =
-      (changesLocals && attempt.metHeldObject) || (chain && overlaps(attempt.reads, chain.writes));
+      (changedLocals && attempt.metHeldObject) || chain?.writes.hasAny(attempt.reads);
     const isTooStale = attempt.wantsFresh && !call.isFresh;
     if (attempt.ending === 'commit' && !restsOnUncertified && !isTooStale) {
-      if (changesLocals) this.#noteLocalWrites(Array.from(attempt.localSaves?.keys() ?? [], ({ id }) => id));
-      if (chain) this.#succeedSoon(call);
-      else this.#succeed(call);
+      if (changedLocals) this.wakeups.noteWrites(Array.from(changedLocals.keys(), ({ id }) => id));
+      if (chain || (changedLocals && this.wakeups.hasDue)) this.#publishSoon();
+      if (chain) this.#pending.noteCommitted(call);
+      else this.#pending.succeed(call);
       return;
     }
     attempt.discard();
     call.writes = [];
     call.reads = distinct(attempt.reads);
     if (isTooStale) this.#refresh(call);
-    else if (attempt.ending === 'fail' && !restsOnUncertified) this.#fail(call, attempt.value);
-    else if (!this.#keep(call)) return;
+    else if (attempt.ending === 'fail' && !restsOnUncertified) this.#pending.fail(call, attempt.value);
+    else if (!this.#pending.keep(call)) return;
     else if (restsOnUncertified) this.#parking.add(call);
     else this.#sleep(call);
   }
 
-  #noteLocalWrites(ids: number[]): void {
-    this.wakeups.noteWrites(ids);
-    if (this.wakeups.hasDue) this.publishSoon();
-  }
-
   #refresh(call: Call): void {
-    if (!this.#keep(call)) return;
+    if (!this.#pending.keep(call)) return;
     call.isFresh = true;
-    this.addBarrier({ pass: () => this.start(call, false), fail: (error) => this.#fail(call, error) });
+    this.addBarrier({
+      pass: () => this.start(call, false),
+      fail: (error) => this.#pending.fail(call, error),
+      isWithdrawn: () => call.isAnswered,
+    });
   }
 
   #sleep(call: Call): void {
-    const sleeper = {
-      wake: () => {
-        call.stopSleeping?.();
-        this.#run(call);
-      },
+    const wake = (): void => {
+      call.stopSleeping?.();
+      this.#run(call);
     };
-    const cancelTimer = this.#host.clock.after(Math.min(LONGEST_PAUSE_MS, 2 ** call.retries++), sleeper.wake);
+    const sleeper = { wake };
+    const cancelTimer = this.#host.clock.after(Math.min(LONGEST_PAUSE_MS, 2 ** call.retries++), wake);
     this.wakeups.add(sleeper, call.reads);
     call.stopSleeping = () => {
       call.stopSleeping = undefined;
@@ -262,71 +256,39 @@ export class Scheduler {
 
   #settle(calls: readonly Call[], barriers: readonly Barrier[], outcome: BatchOutcome): void {
     if (this.closedBy) return;
-    const aborted = new Set(typeof outcome === 'string' ? [] : outcome);
+    const aborted = typeof outcome === 'string' ? undefined : new Set(outcome);
     calls.forEach((call, index) => {
-      const hasCommitted = typeof outcome !== 'string' && !aborted.has(index);
+      const hasCommitted = aborted?.has(index) === false;
       this.#parking.noteSettled(call);
       if (hasCommitted && call.capture) this.wakeups.noteWrites(call.capture.changedIds());
       this.#outbox.forget(call, hasCommitted);
       if (hasCommitted) {
-        call.stage = 'committed';
-        this.#committed.push(call);
+        this.#pending.noteCommitted(call);
       } else if (outcome === 'unknown') {
-        this.#fail(call, new OutcomeUnknownError('this replica caught up from a checkpoint'));
+        this.#pending.fail(call, new OutcomeUnknownError('this replica caught up from a checkpoint'));
       } else if (!call.isAnswered) {
-        if (outcome !== 'dropped') call.losses++;
-        call.lostAt = this.#heap.slot + 1;
+        if (aborted) call.losses++;
+        call.lostAt = this.courtesy.lastOwnClaimAt;
         this.#parking.add(call);
       }
     });
-    this.#needsReview ||= !this.#parking.isEmpty;
-    for (const barrier of barriers) {
-      this.#sealedBarriers.delete(barrier);
-      if (typeof outcome === 'string') this.addBarrier(barrier);
-      else this.#passedBarriers.push(barrier);
-    }
-    if (typeof outcome === 'string') this.publishSoon();
+    this.needsReview ||= !this.#parking.isEmpty;
+    const hadUnsent = this.hasUnsent;
+    this.#barriers.settle(barriers, aborted !== undefined);
+    if (!hadUnsent && this.hasUnsent) this.#host.wake();
+    if (!aborted) this.#publishSoon();
   }
 
-  /** Counts a call that has to wait, or rejects it if too many do. */
-  #keep(call: Call): boolean {
-    if (call.isCounted) return true;
-    if (this.#pending.size < MAX_PENDING_CALLS) this.#pending.add(call);
-    else this.#fail(call, tooMuchPending());
-    return call.isCounted;
-  }
-
-  #abandon(call: Call, reason: unknown, why = ''): void {
+  #abandon(call: Call, reason: unknown): void {
     if (call.stage === 'committed') return;
     if (call.stage === 'unsent') this.#parking.noteSettled(call);
     if (call.stage === 'unsent' || this.closedBy) this.#outbox.forget(call, false);
-    this.#fail(call, call.stage === 'sealed' ? new OutcomeUnknownError(why, { cause: reason }) : reason);
+    const why = this.closedBy ? 'the replica stopped' : 'its signal fired';
+    this.#pending.fail(
+      call,
+      call.stage === 'sealed' ? new OutcomeUnknownError(why, { cause: reason }) : reason,
+    );
+    this.#hasWithdrawals = true;
     this.#reviewSoon();
   }
-
-  #succeedSoon(call: Call): void {
-    call.stage = 'committed';
-    this.#committed.push(call);
-    this.publishSoon();
-  }
-
-  #succeed(call: Call): void {
-    call.isAnswered = true;
-    this.#pending.delete(call);
-    if (call.nestedCalls) for (const nested of call.nestedCalls) nested.resolve();
-    call.resolve(call.result);
-    if (call.callbacks) for (const callback of call.callbacks) runCallback(this.#host, callback);
-  }
-
-  #fail(call: Call, error: unknown): void {
-    call.isAnswered = true;
-    call.stopSleeping?.();
-    this.#pending.delete(call);
-    if (call.nestedCalls) for (const nested of call.nestedCalls) nested.reject(error);
-    call.reject(error);
-  }
-}
-
-function chainOf(calls: readonly Call[], start: number): EncodedChain {
-  return { start, transactions: calls.map(({ bytes }) => bytes ?? new Uint8Array(0)) };
 }
