@@ -9,6 +9,7 @@ import { type Claim, checkOwnership } from './identity.ts';
 import { Journal } from './journal.ts';
 import { loadState, type ReplayTarget, type StoredVote } from './loader.ts';
 import {
+  CHUNK_PREFIX,
   IDENTITY_KEY,
   type Identity,
   identitySchema,
@@ -61,12 +62,12 @@ export class StableStorage {
       checkOwnership(stored.body, this.#identity);
       const { token, seed, cluster } = stored.body;
       // A voter that stores nothing must never pass for an earlier life of itself.
-      if (this.storesState) this.#identity = { ...this.#identity, token, seed, cluster };
+      this.#identity = { ...this.#identity, seed, ...(this.storesState && { token, cluster }) };
       this.#isIdentityStored = true;
     }
     const { token, seed, cluster } = this.#identity;
     const nothing = { token, seed, cluster, trust: null, votes: [], damaged: false, findings: [] };
-    if (!this.storesState) return nothing;
+    if (!this.storesState && !seed) return nothing;
 
     const state = await loadState(this.#store, target);
     this.#journal = new Journal(this.#store, state.nextSequence);
@@ -92,11 +93,19 @@ export class StableStorage {
   }
 
   async join({ cluster, trust }: EffectOf<'join'>): Promise<void> {
-    if (!this.storesState) return;
+    if (!this.storesState) return this.#discardSeed();
     this.#identity = { ...this.#identity, cluster };
     this.#journal.attach(put(IDENTITY_KEY, this.#identity));
     this.#appendTrust(trust);
     await this.#journal.sync();
+  }
+
+  /** Nothing would keep it up to date, so a later start of all voters would pass old state off as the latest. */
+  async #discardSeed(): Promise<void> {
+    if (!this.#identity.seed) return;
+    const prefixes = [IDENTITY_KEY, MANIFEST_PREFIX, CHUNK_PREFIX];
+    const keys = await Promise.all(prefixes.map((prefix) => this.#store.keys(prefix)));
+    await this.#store.write(keys.flat().map((key) => ({ key })));
   }
 
   #appendTrust(trust: Trust | null): void {
