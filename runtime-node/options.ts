@@ -61,7 +61,7 @@ export type Role =
   | { kind: 'voter'; id: number; peers: PeerAddress[]; address: PeerAddress }
   | { kind: 'non-voter'; id: null; urls: readonly string[] };
 
-const DEFAULT_DATA_ROOT = 'paxos-stm-data';
+export const DEFAULT_DATA_ROOT = 'paxos-stm-data';
 const PORT_OPTIONS = ['secret', 'listenHost', 'authorize', 'origins', 'maxClients'] as const;
 const CLIENT_PORT_OPTIONS = ['authorize', 'origins', 'maxClients'] as const;
 
@@ -70,7 +70,7 @@ const pem = v.optional(v.union([v.string(), v.instance(Buffer)], 'must be a stri
 const PEERS_RULE = `must be a list of 1 to ${MAX_VOTERS} addresses`;
 const ORIGIN_RULE = 'must be a web origin with no path, such as https://app.example.com';
 
-const optionEntries = {
+export const optionEntries = {
   ...commonOptionEntries,
   ...clientOptionEntries,
   id: v.optional(wholeNumber(0, MAX_VOTERS - 1)),

@@ -1,14 +1,29 @@
-import { Command } from 'commander';
-import { messageOf } from '../../actors/errors.ts';
+import { createRequire } from 'node:module';
+import { Command, CommanderError } from 'commander';
+import { logLevelOption } from './arguments.ts';
 import { COMMANDS } from './commands/index.ts';
+import { EXIT, exitCodeOf } from './exit-codes.ts';
+import { tellError } from './terminal.ts';
 
+/** Runs one command, and sets the exit code if it fails. */
 export async function runCli(args: readonly string[]): Promise<void> {
-  const program = new Command('paxos-stm');
+  const { version } = createRequire(import.meta.url)('paxos-stm/package.json');
+  const program = new Command('paxos-stm')
+    .description('Runs, inspects, backs up and restores the replicas of a paxos-stm cluster.')
+    .version(version)
+    .addOption(logLevelOption())
+    .configureHelp({ showGlobalOptions: true })
+    .showHelpAfterError('Add --help to see the usage.')
+    .exitOverride();
   for (const load of COMMANDS) (await load()).register(program);
   try {
     await program.parseAsync(args, { from: 'user' });
   } catch (error) {
-    console.error(messageOf(error));
-    process.exitCode = 1;
+    if (error instanceof CommanderError) {
+      process.exitCode = error.exitCode === 0 ? 0 : EXIT.usage;
+      return;
+    }
+    tellError(error);
+    process.exitCode = exitCodeOf(error);
   }
 }

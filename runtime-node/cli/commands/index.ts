@@ -5,5 +5,12 @@ import type { Command } from 'commander';
  * throwing a `PaxosStmError`, and imports what is slow to load only when it runs.
  */
 export const COMMANDS: readonly (() => Promise<{ register(program: Command): void }>)[] = [
-  // One line per command, in the order of --help: () => import('./name.ts'),
+  () => import('./run.ts'),
+  () => import('./start.ts'),
+  () => import('./config.ts'),
+  () => import('./status.ts'),
+  () => import('./get.ts'),
+  () => import('./backup.ts'),
+  () => import('./restore.ts'),
+  () => import('./gen-tests.ts'),
 ];

@@ -1,0 +1,57 @@
+import { type Command, InvalidArgumentError, Option } from 'commander';
+
+export const DEFAULT_CONFIG_FILE = 'paxos.properties';
+const LOG_LEVELS = ['debug', 'info', 'warn', 'error', 'silent'];
+const DEFAULT_TIMEOUT_SECONDS = 10;
+const MAX_TIMEOUT_SECONDS = 86_400;
+
+export interface ConfigFlags {
+  config?: string;
+}
+
+/** The flags of a command that talks to a running cluster. */
+export interface ClientFlags extends ConfigFlags {
+  connect?: string[];
+  timeout: number;
+}
+
+export const logLevelOption = (): Option =>
+  new Option('--log-level <level>', 'what to log on standard error; for a replica, info by default')
+    .choices(LOG_LEVELS)
+    .env('PAXOS_STM_LOG_LEVEL');
+
+export const logLevelOf = (command: Command, fallback: string): string =>
+  command.optsWithGlobals<{ logLevel?: string }>().logLevel ?? fallback;
+
+export const configOption = (): Option =>
+  new Option('--config <file>', `the cluster's properties file, by default ${DEFAULT_CONFIG_FILE}`).env(
+    'PAXOS_STM_CONFIG',
+  );
+
+export function addClientOptions(command: Command): Command {
+  const addUrls = (text: string, earlier: string[] = []): string[] => [...earlier, ...text.split(',')];
+  return command
+    .addOption(configOption())
+    .option(
+      '--connect <urls>',
+      'client ports to use instead of those in the file, with commas between',
+      addUrls,
+    )
+    .option(
+      '--timeout <seconds>',
+      'give up after this long without progress',
+      seconds,
+      DEFAULT_TIMEOUT_SECONDS,
+    );
+}
+
+export function replicaNumber(text: string): number {
+  if (/^\d{1,9}$/.test(text)) return Number(text);
+  throw new InvalidArgumentError('A replica number is the N of a process.N line, such as 0.');
+}
+
+function seconds(text: string): number {
+  const value = Number(text);
+  if (value > 0 && value <= MAX_TIMEOUT_SECONDS) return value;
+  throw new InvalidArgumentError(`Give a number above 0 and up to ${MAX_TIMEOUT_SECONDS}.`);
+}

@@ -1,0 +1,53 @@
+import { statSync } from 'node:fs';
+import { resolve } from 'node:path';
+import type { Command } from 'commander';
+import type { CheckedBackup } from '../../../actors/replica/backup.ts';
+import { type ConfigFlags, configOption, DEFAULT_CONFIG_FILE, replicaNumber } from '../arguments.ts';
+import { print } from '../terminal.ts';
+
+interface Flags extends ConfigFlags {
+  replica?: number[];
+  force?: boolean;
+  check?: boolean;
+}
+
+export function register(program: Command): void {
+  const addReplica = (text: string, earlier: number[] = []): number[] => [...earlier, replicaNumber(text)];
+  program
+    .command('restore')
+    .description('prepare a new cluster from a backup, or from a surviving data folder')
+    .argument('<source>', "a backup file, or a stopped replica's data folder")
+    .addOption(configOption())
+    .option('--replica <number>', 'a replica on this machine; by default all those on loopback', addReplica)
+    .option('--force', 'move existing data folders aside')
+    .option('--check', 'only check the source, and write nothing')
+    .action(restore);
+}
+
+async function restore(source: string, flags: Flags): Promise<void> {
+  if (flags.check) {
+    const { slot, stateHash } = await read(resolve(source));
+    return print(`This would restore the state at slot ${slot}, with the hash ${stateHash}.`);
+  }
+  const { loadConfig } = await import('../../config/config.ts');
+  const { checkPlots, plotsOf, seedPlots } = await import('../backup/seeding.ts');
+  const config = loadConfig(flags.config ?? DEFAULT_CONFIG_FILE);
+  const plots = plotsOf(config, flags.replica);
+  await checkPlots(config, plots, flags.force ?? false);
+  const backup = await read(resolve(source));
+  await seedPlots(config, plots, backup);
+
+  print(`Restored the state at slot ${backup.slot}, with the hash ${backup.stateHash}, in:`);
+  for (const { folder } of plots) print(`  ${folder}`);
+  if (plots.length < config.processes.length) {
+    print('Every other replica needs an empty data folder, or a restore of this same state.');
+  }
+  print('Now start all the replicas, and they found a new cluster from it.');
+}
+
+async function read(path: string): Promise<CheckedBackup> {
+  if (!statSync(path, { throwIfNoEntry: false })?.isDirectory()) {
+    return (await import('../backup/file.ts')).readBackupFile(path);
+  }
+  return (await import('../backup/folder.ts')).readFolder(path);
+}

@@ -1,0 +1,19 @@
+import type { Command } from 'commander';
+import { configOption, replicaNumber } from '../arguments.ts';
+
+export function register(program: Command): void {
+  program
+    .command('start')
+    .description('run one of the replicas, with no program of its own')
+    .argument('<replica>', 'the N of its process.N line', replicaNumber)
+    .addOption(configOption())
+    .action(start);
+}
+
+async function start(id: number, _flags: object, command: Command): Promise<void> {
+  const [{ hostReplica }, { PaxosSTM }] = await Promise.all([
+    import('../host.ts'),
+    import('../../paxos-stm.ts'),
+  ]);
+  hostReplica(id, command, async () => PaxosSTM.getInstance().start());
+}

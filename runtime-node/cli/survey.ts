@@ -1,0 +1,97 @@
+import { once } from 'node:events';
+import { get as httpGet, type IncomingMessage } from 'node:http';
+import { get as httpsGet } from 'node:https';
+import * as v from 'valibot';
+import { AccessDeniedError, messageOf, NetworkError, PaxosStmError } from '../../actors/errors.ts';
+import type { Target } from './target.ts';
+
+const MAX_ANSWER_CHARACTERS = 64 * 1024;
+
+/** The part of `Status` that the commands use. The rest is passed on as it came. */
+const statusSchema = v.looseObject({
+  id: v.number(),
+  phase: v.string(),
+  reason: v.nullable(v.string()),
+  role: v.string(),
+  leader: v.nullable(v.number()),
+  applied: v.number(),
+  checkpointed: v.number(),
+  commits: v.number(),
+  aborts: v.number(),
+  clusterId: v.nullable(v.string()),
+  failureModel: v.string(),
+});
+
+/** What one voter said of itself, or why it did not. */
+export interface Report {
+  id: number | null;
+  url: string;
+  status?: v.InferOutput<typeof statusSchema>;
+  error?: PaxosStmError;
+}
+
+/** Asks every voter for its status. Never rejects. */
+export function survey(target: Target): Promise<Report[]> {
+  return Promise.all(
+    target.voters.map(({ id, url }) =>
+      statusAt(url, target).then(
+        (status) => ({ id: status.id, url, status }),
+        (error) => ({ id, url, error: explain(error, target) }),
+      ),
+    ),
+  );
+}
+
+async function statusAt(url: string, { token, ca, timeoutMs }: Target) {
+  const get = url.startsWith('https:') ? httpsGet : httpGet;
+  const headers = token ? { authorization: `Bearer ${token}` } : {};
+  const request = get(`${url}/status`, { headers, ca, agent: false, signal: AbortSignal.timeout(timeoutMs) });
+  // A failure after the head of the answer also ends its body, and is heard there.
+  request.on('error', () => {});
+  const [response]: IncomingMessage[] = await once(request, 'response');
+  const answer = response && (await jsonIn(response));
+  if (v.is(statusSchema, answer)) return answer;
+  if (response?.statusCode === 403 && v.is(v.object({ error: v.string() }), answer)) {
+    throw new AccessDeniedError(`${answer.error} Put a token that may read in PAXOS_STM_TOKEN.`);
+  }
+  throw new NetworkError("It answers, but not as a replica's client port does.");
+}
+
+async function jsonIn(response: IncomingMessage): Promise<unknown> {
+  let body = '';
+  for await (const text of response.setEncoding('utf8')) {
+    body += text;
+    if (body.length > MAX_ANSWER_CHARACTERS) return undefined;
+  }
+  try {
+    return JSON.parse(body);
+  } catch {
+    return undefined;
+  }
+}
+
+function explain(error: unknown, { timeoutMs }: Target): PaxosStmError {
+  if (error instanceof PaxosStmError) return error;
+  const { code } = Object(error);
+  if (code === 'ECONNREFUSED') return new NetworkError('Nothing listens there.');
+  if (code === 'ABORT_ERR') return new NetworkError(`No answer came in ${timeoutMs / 1000} s.`);
+  if (code === 'ECONNRESET') return new NetworkError('It hung up. Check the port, and whether it uses TLS.');
+  const why = messageOf(error).trim() || code;
+  return /certificate|ssl/i.test(why)
+    ? new NetworkError(`TLS failed: ${why}. Check TLSCAFile.`, { code: 'TLS_FAILED' })
+    : new NetworkError(`It cannot be reached: ${why}.`);
+}
+
+/** One sentence for each voter that is not simply running. */
+export function troublesIn(reports: Report[]): string[] {
+  return reports.flatMap(({ id, url, status, error }) => {
+    const trouble = error?.message ?? status?.reason;
+    return trouble ? [`${id === null ? url : `Replica ${id} (${url})`}: ${trouble}`] : [];
+  });
+}
+
+/** The error for a cluster that cannot serve a command. A refusal counts first, since waiting cures none. */
+export function unavailable(headline: string, reports: Report[]): PaxosStmError {
+  const refusal = reports.find(({ error }) => error && error.code !== 'NETWORK_FAILED')?.error;
+  return new PaxosStmError(refusal?.code ?? 'UNAVAILABLE', headline);
+}
