@@ -1,6 +1,6 @@
-import type { MachineName } from '../../machines/catalogue.ts';
 import type { Effect, ReplicaEvent } from '../../machines/events.ts';
-import { type Ballot, majorityOf, type ReplicaId, type Slot, type Vote } from '../../machines/vocabulary.ts';
+import type { MessageOf } from '../../machines/messages.ts';
+import type { Ballot, ReplicaId, Slot, Vote } from '../../machines/vocabulary.ts';
 import { PaxosStmError } from '../errors.ts';
 import type { StoreChange } from '../ports.ts';
 import type { Engine, Observer } from '../replica/engine.ts';
@@ -21,6 +21,15 @@ interface Commitments {
   votes: Map<Slot, Ballot>;
 }
 
+/** What has become of one slot, across all ballots. Values are written as text. */
+interface SlotRecord {
+  proposals: Map<Ballot, string>;
+  /** By ballot, who has stored a vote for its proposal. */
+  voters: Map<Ballot, Set<ReplicaId>>;
+  /** The lowest ballot whose proposal a majority has stored, whether or not any replica knows it. */
+  chosen: { ballot: Ballot; value: string } | undefined;
+}
+
 /**
  * Watches every replica of one cluster from outside. A commit is acknowledged only after its slot is
  * decided, so none is lost as long as a decided slot was stored by a majority, no voter forgets what it
@@ -32,8 +41,9 @@ export class Invariants {
   decided: Slot = 0;
   readonly #voters: number;
   readonly #facts = new Map<string, string>();
-  /** For each slot, and each ballot and value in it, who has stored that vote. */
-  readonly #storedVotes = new Map<Slot, Map<string, Set<ReplicaId>>>();
+  readonly #slots = new Map<Slot, SlotRecord>();
+  readonly #announcedThrough = new Map<Ballot, Slot>();
+  readonly #ballotsByCampaign = new Map<string, Ballot>();
   readonly #commitments = new Map<ReplicaId, Commitments>();
 
   constructor(voters: number) {
@@ -45,7 +55,7 @@ export class Invariants {
       step: (machine, event, effects) => {
         if (machine === 'recovery' && event.type === 'loaded')
           this.#checkMemory(id, event, engine.ledger.applied);
-        for (const effect of effects) this.#check(id, engine, machine, effect);
+        for (const effect of effects) this.#check(id, engine, effect);
       },
       certified: ({ slot, batch, aborted }: Certification) =>
         this.#settle(id, `the verdict on batch ${batch}`, `slot ${slot}, aborting [${aborted}]`),
@@ -59,40 +69,75 @@ export class Invariants {
     }
   }
 
-  #noteStored(id: ReplicaId, entry: JournalEntry): void {
-    if (entry.type !== 'voted') return;
-    const tally = this.#storedVotes.get(entry.slot) ?? new Map<string, Set<ReplicaId>>();
-    const choice = `${entry.ballot} [${entry.value}]`;
-    this.#storedVotes.set(entry.slot, tally.set(choice, (tally.get(choice) ?? new Set()).add(id)));
+  #recordOf(slot: Slot): SlotRecord {
+    const record = this.#slots.get(slot) ?? { proposals: new Map(), voters: new Map(), chosen: undefined };
+    this.#slots.set(slot, record);
+    return record;
   }
 
-  #check(id: ReplicaId, engine: Engine, machine: MachineName, effect: Effect): void {
+  #noteStored(id: ReplicaId, entry: JournalEntry): void {
+    if (entry.type !== 'voted') return;
+    const { slot, ballot, value } = entry;
+    const record = this.#checkProposal(id, entry);
+    const voters = (record.voters.get(ballot) ?? new Set()).add(id);
+    record.voters.set(ballot, voters);
+    // Not the protocol's own `majorityOf`, which is among the things being checked.
+    if (2 * voters.size <= this.#voters || (record.chosen && record.chosen.ballot <= ballot)) return;
+    record.chosen = { ballot, value: `[${value}]` };
+    this.#checkLaterProposals(slot, record);
+  }
+
+  #check(id: ReplicaId, engine: Engine, effect: Effect): void {
     if (effect.type === 'store' && !engine.storage.storesVotes) this.#noteStored(id, effect.entry);
     if (effect.type === 'tell' && effect.signal.type === 'decided') this.#checkDecision(id, effect.signal);
     if (effect.type !== 'send') return;
     const { message } = effect;
-    if (message.type === 'accept') {
-      this.#settle(
-        id,
-        `the proposal of ballot ${message.ballot} for slot ${message.slot}`,
-        `[${message.value}]`,
-      );
-    } else if (machine === 'acceptor' && message.type === 'accepted') {
-      const commitments = this.#commitments.get(id) ?? { promised: 0, votes: new Map() };
-      commitments.promised = Math.max(commitments.promised, message.ballot);
-      commitments.votes.set(message.slot, message.ballot);
-      this.#commitments.set(id, commitments);
+    if (message.type === 'prepare') this.#ballotsByCampaign.set(message.campaign, message.ballot);
+    else if (message.type === 'promise') this.#commit(id, this.#ballotsByCampaign.get(message.campaign) ?? 0);
+    else if (message.type === 'accept') this.#checkProposal(id, message);
+    else if (message.type === 'accepted')
+      this.#commit(id, message.ballot).votes.set(message.slot, message.ballot);
+    else if (message.type === 'commit') this.#checkAnnouncement(id, message);
+  }
+
+  #commit(id: ReplicaId, ballot: Ballot): Commitments {
+    const commitments = this.#commitments.get(id) ?? { promised: 0, votes: new Map() };
+    commitments.promised = Math.max(commitments.promised, ballot);
+    this.#commitments.set(id, commitments);
+    return commitments;
+  }
+
+  #checkProposal(id: ReplicaId, { slot, ballot, value }: Vote): SlotRecord {
+    this.#settle(id, `the proposal of ballot ${ballot} for slot ${slot}`, `[${value}]`);
+    const record = this.#recordOf(slot);
+    record.proposals.set(ballot, `[${value}]`);
+    this.#checkLaterProposals(slot, record);
+    return record;
+  }
+
+  /** The heart of Paxos. It breaks long before two replicas disagree, and far more often. */
+  #checkLaterProposals(slot: Slot, { chosen, proposals }: SlotRecord): void {
+    for (const [ballot, value] of proposals) {
+      if (!chosen || ballot <= chosen.ballot || value === chosen.value) continue;
+      this.violation ??= `Ballot ${ballot} proposed ${value} for slot ${slot}, where ballot ${chosen.ballot} chose ${chosen.value}.`;
     }
+  }
+
+  #checkAnnouncement(id: ReplicaId, { ballot, through }: MessageOf<'commit'>): void {
+    for (let slot = through; slot > (this.#announcedThrough.get(ballot) ?? 0); slot--) {
+      const record = this.#slots.get(slot);
+      if (!record?.proposals.has(ballot)) break;
+      if (record.proposals.get(ballot) !== record.chosen?.value)
+        this.violation ??= `Replica ${id} announced its proposal for slot ${slot}, which a majority had not stored.`;
+    }
+    this.#announcedThrough.set(ballot, through);
   }
 
   #checkDecision(id: ReplicaId, { slot, value }: Omit<Vote, 'ballot'>): void {
     this.#settle(id, `slot ${slot}`, `[${value}]`);
     if (slot <= this.decided) return;
     this.decided = slot;
-    const isChosen = [...(this.#storedVotes.get(slot) ?? [])].some(
-      ([choice, voters]) => choice.endsWith(` [${value}]`) && voters.size >= majorityOf(this.#voters),
-    );
-    if (!isChosen)
+    if (this.#slots.get(slot)?.chosen?.value !== `[${value}]`)
       this.violation ??= `Replica ${id} decided slot ${slot} before a majority had stored its vote.`;
   }
 

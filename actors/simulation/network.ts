@@ -56,6 +56,8 @@ export class SimulatedNetwork {
   faults: NetworkFaults;
   /** Sees each packet as it is sent. Returning false takes it off the network; `launch` puts it back. */
   filter: ((flight: Flight) => boolean) | undefined;
+  /** More of the same, for faults that come and go beside a test's own `filter`. */
+  readonly filters = new Set<(flight: Flight) => boolean>();
   /** Deleting a flight loses it. */
   readonly flights = new Set<Flight>();
   readonly #scheduler: Scheduler;
@@ -136,8 +138,9 @@ export class SimulatedNetwork {
 
   #send(flight: Flight): void {
     const { from, to, bytes, sentAtMs } = flight;
-    if (this.isCut(from, to) || this.filter?.(flight) === false || this.#random.chance(this.faults.loss))
-      return;
+    if (this.isCut(from, to) || this.filter?.(flight) === false) return;
+    for (const filter of this.filters) if (!filter(flight)) return;
+    if (this.#random.chance(this.faults.loss)) return;
     this.launch(flight);
     if (this.#random.chance(this.faults.duplication)) this.launch(new Flight(from, to, bytes, sentAtMs));
   }

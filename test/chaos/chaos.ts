@@ -87,7 +87,7 @@ class Chaos {
     const callers = Promise.all(
       REPLICAS.flatMap((id) => Array.from({ length: CALLERS_PER_REPLICA }, () => this.#keepCalling(id))),
     ).catch((error) => this.#ending.abort(error));
-    await Promise.all([this.#torment(PROCESS_FAULTS), this.#torment(LINK_FAULTS)]);
+    await Promise.all([this.#torment(PROCESS_FAULTS, 2000), this.#torment(LINK_FAULTS, 6000)]);
     this.#isHealed = true;
     this.#announce('all faults have ended');
 
@@ -100,11 +100,11 @@ class Chaos {
   }
 
   /** Takes the faults in turn, so that even a short run has every kind. */
-  async #torment(faults: Record<string, Fault>): Promise<void> {
+  async #torment(faults: Record<string, Fault>, longestLullMs: number): Promise<void> {
     const [cluster, random] = [this.#cluster, this.#random.fork()];
     do {
       for (const [name, fault] of Object.entries(faults)) {
-        await cluster.sleep(random.between(200, 2500));
+        await cluster.sleep(random.between(200, longestLullMs));
         if (this.#isTimeUp && name in this.#faults) return;
         const [other, prefersLeader] = [random.pick(VOTERS), random.chance(0.5)];
         const victim = (prefersLeader ? await this.#leader() : undefined) ?? other;

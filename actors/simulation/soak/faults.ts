@@ -1,7 +1,9 @@
+import type { Message } from '../../../machines/messages.ts';
 import { keepsStateInStore } from '../../../machines/recovery-rules.ts';
 import { isVoter, type ReplicaId } from '../../../machines/vocabulary.ts';
 import { CHUNK_PREFIX, MANIFEST_PREFIX } from '../../replica/storage/records.ts';
 import type { SimulatedCluster } from '../cluster.ts';
+import type { Flight } from '../network.ts';
 import type { Random } from '../random.ts';
 import type { MemoryLosses } from './memory-losses.ts';
 
@@ -21,6 +23,17 @@ export interface Injury {
 
 /** Returns nothing, and does nothing, where the failure model rules the fault out. */
 type Fault = (scene: Scene) => Injury | undefined;
+
+const PIVOTAL_MESSAGES: readonly Message['type'][] = [
+  'prepare',
+  'promise',
+  'reject',
+  'accept',
+  'accepted',
+  'commit',
+  'entries',
+  'chunk',
+];
 
 const othersOf = ({ cluster, victim }: Scene): ReplicaId[] => cluster.ids.filter((id) => id !== victim);
 
@@ -99,6 +112,24 @@ export const LINK_FAULTS = {
       },
     };
   },
+  /** Stalls one phase of the protocol while the others go on. */
+  lateMessages({ cluster: { network }, random, victim }) {
+    const [type, side] = [random.pick(PIVOTAL_MESSAGES), random.pick(['from', 'to'] as const)];
+    const held: Flight[] = [];
+    const filter = (flight: Flight): boolean => {
+      const isHeld = flight[side] === victim && flight.carries(type);
+      if (isHeld) held.push(flight);
+      return !isHeld;
+    };
+    network.filters.add(filter);
+    return {
+      description: `hold back packets ${side} ${victim} that carry ${type}`,
+      end: () => {
+        network.filters.delete(filter);
+        for (const flight of held) if (random.chance(0.5)) network.launch(flight);
+      },
+    };
+  },
 } satisfies Record<string, Fault>;
 
 /** Faults of the victim's process or disk. A replica has one of them at a time. */
@@ -112,6 +143,23 @@ export const HOST_FAULTS = {
     const clockRate = random.pick([0.2, 0.5, 2, 5]);
     const { process } = cluster.replica(victim);
     return alter(process, { clockRate }, `run the clock of ${victim} at ${clockRate} times the true rate`);
+  },
+  /** A leader so struck is replaced without noticing, and then hears from one peer only. */
+  staleView(scene) {
+    const { cluster, random, victim } = scene;
+    const isolation = cutApart(scene, [victim], othersOf(scene));
+    if (!isolation) return undefined;
+    const skew = alter(cluster.replica(victim).process, { clockRate: 0.3 }, '');
+    const peer = random.pick(othersOf(scene));
+    const cancel = cluster.scheduler.after(random.between(200, 600), () =>
+      cluster.network.mend(victim, peer),
+    );
+    return {
+      description: `isolate ${victim} and slow its clock, then mend its link to ${peer} first`,
+      end: () => {
+        for (const end of [cancel, isolation.end, skew.end]) end();
+      },
+    };
   },
   clampedTimers: ({ cluster, victim }) =>
     alter(cluster.replica(victim).process, { minimumDelayMs: 1000 }, `clamp the timers of ${victim} to 1 s`),
@@ -134,6 +182,12 @@ export const HOST_FAULTS = {
     };
   },
   crash: (scene) => (mayCrash(scene) ? outage(scene, `crash ${scene.victim}`) : undefined),
+  stop(scene) {
+    const { cluster, victim } = scene;
+    if (!mayCrash(scene)) return undefined;
+    void cluster.stm(victim).stop();
+    return { description: `stop ${victim} in good order`, end: () => cluster.boot(victim) };
+  },
   wipe(scene) {
     if (!scene.losses.claim(scene.victim)) return undefined;
     const injury = outage(scene, `wipe ${scene.victim}`);
@@ -151,7 +205,7 @@ export const HOST_FAULTS = {
 export const CLUSTER_FAULTS = {
   badNetwork({ cluster: { network }, random }) {
     const [loss, duplication, straggling] = [random.between(0, 0.4), random.between(0, 0.3), 0.2];
-    const faults = { ...network.faults, loss, duplication, straggling, straggleMs: random.pick([30, 1500]) };
+    const faults = { ...network.faults, loss, duplication, straggling, straggleMs: random.pick([30, 1000]) };
     return alter(network, { faults }, `lose ${Math.round(100 * loss)}% of packets, repeat and delay others`);
   },
   blackout(scene) {

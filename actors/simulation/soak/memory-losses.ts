@@ -1,4 +1,4 @@
-import { isVoter, majorityOf, type ReplicaId } from '../../../machines/vocabulary.ts';
+import { isVoter, type ReplicaId } from '../../../machines/vocabulary.ts';
 import { replicaOf } from '../../replica/stm.ts';
 import type { SimulatedCluster, SimulatedReplica } from '../cluster.ts';
 
@@ -25,7 +25,7 @@ export class MemoryLosses {
     if (!isVoter(id)) return true;
     this.review();
     const { length } = this.#cluster.voters;
-    const leavesMajority = length - new Set([...this.#lostIn.keys(), id]).size >= majorityOf(length);
+    const leavesMajority = 2 * new Set([...this.#lostIn.keys(), id]).size < length;
     const isAllowed = this.#witness === undefined ? leavesMajority : id !== this.#witness;
     if (!this.#isFounded || !isAllowed) return false;
     this.#lostIn.set(id, this.#cluster.replica(id));

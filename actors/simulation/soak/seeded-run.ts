@@ -11,12 +11,12 @@ import { type FaultRecord, Nemesis } from './nemesis.ts';
 import { drawSetup, type Setup } from './setup.ts';
 import type { Request, Response } from './workload.ts';
 
-const FAULTY_PHASE_MS = 4000;
+const FAULTY_PHASE_MS = 2200;
 /** How long a cluster without faults may take over any one thing. */
 const PATIENCE_MS = 30_000;
 const POLL_MS = 20;
 /** How long a cluster that need not make progress is watched for making wrong progress. */
-const STRANDED_PHASE_MS = 2000;
+const STRANDED_PHASE_MS = 1500;
 
 export interface Report {
   seed: number;
