@@ -26,6 +26,9 @@ export interface SizedBatch {
   size: number;
 }
 
+export const bytesIn = (batches: SizedBatch[]): number =>
+  batches.reduce((bytes, { size }) => bytes + size, 0);
+
 /** Where batches go: to the leader that this replica follows, or through a voter that says it has one. */
 interface Route {
   peer: ReplicaId;
@@ -115,7 +118,7 @@ export const broadcaster = setup({
         ageTicks: outstanding.length > 0 ? ageTicks + 1 : 0,
         quietTicks: route?.isDirect ? 0 : quietTicks + 1,
       });
-      if (!isResendDue(ageTicks + 1)) return;
+      if (!isResendDue(ageTicks + 1, bytesIn(outstanding))) return;
       for (const forward of forwardsOf(route, outstanding)) enqueue.emit(forward);
     }),
     settleOldest: enqueueActions(({ context, event, enqueue }) => {

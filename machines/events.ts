@@ -98,6 +98,11 @@ export function eventOf(event: EventObject, type: string | string[]): EventObjec
   return event;
 }
 
-/** Resends thin out, so that large batches on a slow link do not pile up behind their own copies. */
-export const isResendDue = (ageTicks: number): boolean =>
-  ageTicks === 2 || ageTicks === 4 || ageTicks % 8 === 0;
+/** How many ticks it may take to carry this much. */
+export const transitTicks = (bytes: number): number => Math.floor(bytes / 2 ** 20);
+
+/** Resends thin out with age and size, so that a large batch does not queue behind its own copies. */
+export function isResendDue(ageTicks: number, bytes = 0): boolean {
+  const age = ageTicks / (1 + transitTicks(bytes));
+  return age === 2 || age === 4 || age % 8 === 0;
+}

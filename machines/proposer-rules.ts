@@ -216,7 +216,9 @@ export const proposerRules = setup({
     resendOverdue: enqueueActions(({ context, enqueue }) => {
       const window = slots.aged(context.window);
       enqueue.assign({ window });
-      for (const { slot, value, voters } of window.open.filter(({ ageTicks }) => isResendDue(ageTicks))) {
+      for (const { slot, value, voters } of window.open.filter((open) =>
+        isResendDue(open.ageTicks, open.bytes),
+      )) {
         for (let id = 0; id < context.voters; id++) {
           if (!voters.includes(id))
             enqueue.emit(send(id, { type: 'accept', slot, ballot: context.ballot, value }));

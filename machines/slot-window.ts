@@ -1,4 +1,4 @@
-import type { SizedBatch } from './broadcaster.ts';
+import { bytesIn, type SizedBatch } from './broadcaster.ts';
 import { including } from './campaign.ts';
 import type { BatchId, ReplicaId, Slot, Value, Vote } from './vocabulary.ts';
 
@@ -8,6 +8,8 @@ const MAX_QUEUED_BYTES = 64 * 1024 * 1024;
 export interface OpenSlot {
   slot: Slot;
   value: Value;
+  /** 0 if unknown, as for a value taken over from an earlier leader. */
+  bytes: number;
   voters: ReplicaId[];
   ageTicks: number;
 }
@@ -21,7 +23,13 @@ export interface SlotWindow {
   inheritedThrough: Slot;
 }
 
-const opened = (slot: Slot, value: Value): OpenSlot => ({ slot, value, voters: [], ageTicks: 0 });
+const opened = (slot: Slot, value: Value, bytes = 0): OpenSlot => ({
+  slot,
+  value,
+  bytes,
+  voters: [],
+  ageTicks: 0,
+});
 
 /** Reopens every undecided slot that has a vote with that vote's value, and fills the holes between them. */
 export function takeOver(decided: Slot, votes: Vote[]): SlotWindow {
@@ -39,7 +47,7 @@ export const holds = ({ open, queue }: SlotWindow, batch: BatchId): boolean =>
   queue.some((queued) => queued.batch === batch) || open.some(({ value }) => value.includes(batch));
 
 export const hasRoomInQueue = ({ queue }: SlotWindow): boolean =>
-  queue.length < MAX_QUEUED_BATCHES && queue.reduce((bytes, { size }) => bytes + size, 0) < MAX_QUEUED_BYTES;
+  queue.length < MAX_QUEUED_BATCHES && bytesIn(queue) < MAX_QUEUED_BYTES;
 
 export const canOpenSlot = (window: SlotWindow, windowSize: number): boolean =>
   window.queue.length > 0 && window.nextSlot - chosenThrough(window) <= windowSize;
@@ -58,7 +66,7 @@ export function openSlot(window: SlotWindow, limitBytes: number): { window: Slot
     value,
     window: {
       ...window,
-      open: [...open, opened(nextSlot, value)],
+      open: [...open, opened(nextSlot, value, bytes)],
       nextSlot: nextSlot + 1,
       queue: queue.slice(value.length),
     },

@@ -1,3 +1,4 @@
+import { transitTicks } from '../../machines/events.ts';
 import type { Message, Received } from '../../machines/messages.ts';
 import { isVoter, type ReplicaId, type Slot } from '../../machines/vocabulary.ts';
 import { DecidedLog } from './decided-log.ts';
@@ -20,6 +21,15 @@ export interface CatchUpOptions {
   send(to: ReplicaId, message: Message, payloads?: Blobs): void;
 }
 
+/** A peer's latest fetch. */
+interface Need {
+  first: Slot;
+  isWaiting: boolean;
+  idleTicks: number;
+  /** A large answer is given time to arrive before the same fetch is answered again. */
+  holdTicks: number;
+}
+
 interface Transfer {
   peer: ReplicaId;
   name: string;
@@ -32,8 +42,7 @@ interface Transfer {
 export class CatchUpServer {
   readonly log = new DecidedLog();
   readonly #options: CatchUpOptions;
-  /** The first slot that each peer still needs. `isWaiting` marks a fetch that is yet to be answered. */
-  readonly #needs = new Map<ReplicaId, { first: Slot; isWaiting: boolean; idleTicks: number }>();
+  readonly #needs = new Map<ReplicaId, Need>();
   readonly #voterProgress = new Map<ReplicaId, Slot>();
   readonly #idleTicksByClient = new Map<ReplicaId, number>();
   #transfers: Transfer[] = [];
@@ -49,7 +58,10 @@ export class CatchUpServer {
   receive(message: Received): void {
     if (!isVoter(message.from)) this.#idleTicksByClient.set(message.from, 0);
     if (message.type === 'fetch') {
-      this.#needs.set(message.from, { first: message.first, isWaiting: true, idleTicks: 0 });
+      const { from, first } = message;
+      const previous = this.#needs.get(from);
+      const holdTicks = previous?.first === first ? previous.holdTicks : 0;
+      this.#needs.set(from, { first, isWaiting: true, idleTicks: 0, holdTicks });
     } else if (message.type === 'pull') {
       this.#serveChunk(message);
     } else if (message.type === 'progress' && this.#options.waitsForVoters && isVoter(message.from)) {
@@ -60,13 +72,14 @@ export class CatchUpServer {
   answerFetches(): void {
     const { log } = this;
     for (const [peer, need] of this.#needs) {
-      if (!need.isWaiting || need.first > log.last) continue;
+      if (!need.isWaiting || need.holdTicks > 0 || need.first > log.last) continue;
       need.isWaiting = false;
       if (need.first < log.first) {
         this.#needs.delete(peer);
         this.#options.send(peer, { type: 'compacted', through: log.first - 1 });
       } else {
-        const { values, payloads } = log.read(need.first, ANSWER_BYTES);
+        const { values, payloads, bytes } = log.read(need.first, ANSWER_BYTES);
+        need.holdTicks = 2 * transitTicks(bytes);
         this.#options.send(peer, { type: 'entries', first: need.first, values, decided: log.last }, payloads);
       }
     }
@@ -103,6 +116,7 @@ export class CatchUpServer {
     for (const transfer of this.#transfers) transfer.idleTicks++;
     this.#dropTransfers(({ idleTicks }) => idleTicks > patienceTicks);
     for (const [peer, need] of this.#needs) {
+      need.holdTicks = Math.max(0, need.holdTicks - 1);
       if (++need.idleTicks > patienceTicks) this.#needs.delete(peer);
     }
     for (const [client, idleTicks] of this.#idleTicksByClient) {

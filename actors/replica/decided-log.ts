@@ -40,16 +40,17 @@ export class DecidedLog {
     }
   }
 
-  read(first: Slot, limitBytes: number): { values: Value[]; payloads: Blobs } {
+  read(first: Slot, limitBytes: number): { values: Value[]; payloads: Blobs; bytes: number } {
     const values: Value[] = [];
     const payloads: Blobs = new Map();
-    for (let bytes = 0; bytes < limitBytes; ) {
+    let bytes = 0;
+    while (bytes < limitBytes) {
       const slot = this.#slots.get(first + values.length);
       if (!slot) break;
       values.push(slot.value);
       for (const [batch, payload] of slot.payloads) payloads.set(batch, payload);
       bytes += slot.bytes;
     }
-    return { values, payloads };
+    return { values, payloads, bytes };
   }
 }

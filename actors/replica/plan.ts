@@ -1,12 +1,10 @@
+import { MAX_OUTSTANDING } from '../../machines/sessions.ts';
 import { FIRST_NON_VOTER, type Life, type ReplicaId } from '../../machines/vocabulary.ts';
 import type { Clock, Ports } from '../ports.ts';
 import type { MachineInputs } from './machine-system.ts';
 import { MemoryStore } from './memory-store.ts';
 import { type ReplicaSettings, type Tuning, tuningOf } from './settings.ts';
 import type { Claim } from './storage/identity.ts';
-
-/** One batch is agreed on while the next fills. */
-const PIPELINE = 2;
 
 /** The settings of one life of a replica, with defaults and derived values filled in. */
 export interface Plan {
@@ -52,7 +50,7 @@ export function machineInputsOf({ id, life, claim, bootstrap, tuning, patienceTi
     proposer: { id, voters: members.length, life, windowSize, batchBytes, patienceTicks },
     acceptor: { life },
     learner: { subscribes: claim.id === null },
-    broadcaster: { life, pipeline: PIPELINE, patienceTicks },
+    broadcaster: { life, pipeline: Math.min(Math.ceil(windowSize / 2), MAX_OUTSTANDING), patienceTicks },
     certifier: {},
     recovery: { id, life, members, failureModel, bootstrap, patienceTicks },
   };

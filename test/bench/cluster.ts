@@ -106,7 +106,13 @@ class Cluster {
 export const withCluster = ({ voters = 3, failureModel = 'FullStableStorage', ...contents }, work) =>
   inTempFolder(async (folder) => {
     const peers = (await freePorts(voters)).map((port) => `127.0.0.1:${port}`);
-    const optionsOf = (id) => ({ id, peers, failureModel, dataDir: join(folder, String(id)) });
+    const optionsOf = (id) => ({
+      ...JSON.parse(process.env.BENCH_REPLICA_OPTIONS ?? '{}'),
+      id,
+      peers,
+      failureModel,
+      dataDir: join(folder, String(id)),
+    });
     const cluster = new Cluster(peers.map((_, id) => new ReplicaProcess(optionsOf(id))));
     try {
       await cluster.all('start');
