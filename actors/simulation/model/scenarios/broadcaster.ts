@@ -1,0 +1,86 @@
+import type { BroadcasterInput } from '../../../../machines/broadcaster.ts';
+import type { ReplicaEvent } from '../../../../machines/events.ts';
+import type { BroadcasterFacts } from '../rules/broadcaster.ts';
+import { installed, type Scenario, tick, when } from './scenario.ts';
+
+const input = { life: 'me', pipeline: 2, patienceTicks: 2 };
+const submit: ReplicaEvent = { type: 'submit', size: 7 };
+const leaderChanged = (ballot: number): ReplicaEvent => ({ type: 'leaderChanged', ballot });
+const progress = (from: number, ballot: number): ReplicaEvent => ({
+  type: 'progress',
+  from,
+  decided: 0,
+  ballot,
+});
+
+const verdicts = ({ unsettled }: BroadcasterFacts): ReplicaEvent[] =>
+  [...unsettled.slice(0, 1).map(({ batch }) => batch), 'other@0#0'].map((batch) => ({
+    type: 'certified',
+    batch,
+    aborted: [1],
+  }));
+
+const checkpointWith = (next: number, known: number[]): ReplicaEvent =>
+  installed(6, 1, {
+    records: [
+      {
+        session: 'me@0',
+        next,
+        lastSlot: 5,
+        verdicts: known.map((sequence) => ({ sequence, aborted: [sequence] })),
+      },
+    ],
+    evictedThrough: 3,
+  });
+
+export const broadcasterScenarios: Scenario<BroadcasterInput, BroadcasterFacts>[] = [
+  {
+    name: 'sending to a leader',
+    input,
+    depth: 11,
+    offers: (facts) => [
+      ...when(facts.submitted < 3, submit),
+      ...[leaderChanged(101), leaderChanged(202), leaderChanged(0), tick],
+      ...verdicts(facts),
+    ],
+  },
+  {
+    name: 'finding a way through another voter',
+    input,
+    depth: 6,
+    offers: ({ submitted }) => [
+      ...when(submitted === 0, submit),
+      ...[
+        progress(0, 101),
+        progress(1, 101),
+        progress(2, 101),
+        progress(2, 202),
+        progress(0, 0),
+        progress(100, 303),
+      ],
+      ...[leaderChanged(101), tick],
+      { type: 'linkDown', peer: 0 },
+      { type: 'linkDown', peer: 1 },
+    ],
+  },
+  {
+    name: 'checkpoints and the end of a session',
+    input,
+    opening: [leaderChanged(101)],
+    depth: 5,
+    offers: (facts) => [
+      submit,
+      ...verdicts(facts),
+      ...when(
+        facts.session === 'me@0' && facts.submitted === 2,
+        checkpointWith(1, [0]),
+        checkpointWith(2, [1]),
+      ),
+      installed(6, 1),
+      installed(7, 1, { records: [], evictedThrough: 4 }),
+      { type: 'expired', session: 'me@0', slot: 4 },
+      { type: 'expired', session: 'other@0', slot: 4 },
+      { type: 'restricted', slot: 2 },
+    ],
+  },
+];

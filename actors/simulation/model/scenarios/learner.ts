@@ -1,0 +1,70 @@
+import type { ReplicaEvent } from '../../../../machines/events.ts';
+import type { LearnerInput } from '../../../../machines/learner.ts';
+import { LOOKAHEAD_SLOTS } from '../../../../machines/vocabulary.ts';
+import type { LearnerFacts } from '../rules/learner.ts';
+import { accept, commit, installed, type Scenario, tick, valueFor, when } from './scenario.ts';
+
+const entries = (first: number, last: number, decided: number): ReplicaEvent => ({
+  type: 'entries',
+  from: 2,
+  first,
+  values: Array.from({ length: last - first + 1 }, (_, at) => valueFor(902, first + at)),
+  decided,
+});
+
+const progress = (from: number, decided: number): ReplicaEvent => ({
+  type: 'progress',
+  from,
+  decided,
+  ballot: 0,
+});
+
+const catchingUp = ({ delivered }: LearnerFacts): ReplicaEvent[] => [
+  ...[progress(1, 1), progress(2, 3), progress(100, 9), entries(1, 1, 3), entries(2, 3, 3), tick],
+  { type: 'compacted', from: 2, through: 1 },
+  { type: 'linkDown', peer: 2 },
+  ...when(delivered < 2, installed(2, 2)),
+];
+
+export const learnerScenarios: Scenario<LearnerInput, LearnerFacts>[] = [
+  {
+    name: 'proposals and commits of two ballots, in any order',
+    input: { subscribes: false },
+    depth: 5,
+    offers: () => [
+      ...[100, 201].flatMap((ballot) =>
+        [1, 2].flatMap((slot) => [accept(ballot, slot), commit(ballot, slot)]),
+      ),
+      ...[entries(1, 1, 1), entries(1, 2, 2), entries(2, 2, 2)],
+    ],
+  },
+  {
+    name: 'a voter catches up',
+    input: { subscribes: false },
+    depth: 8,
+    offers: (facts) => [
+      ...catchingUp(facts),
+      commit(100, 2),
+      { type: 'linkUp', peer: 1 },
+      { type: 'joined' },
+    ],
+  },
+  {
+    name: 'a non-voter keeps up',
+    input: { subscribes: true },
+    depth: 8,
+    offers: (facts) => [...catchingUp(facts), { type: 'linkUp', peer: 1 }, { type: 'joined' }],
+  },
+  {
+    name: 'starting from its own checkpoint',
+    input: { subscribes: false },
+    opening: [
+      accept(100, 1),
+      accept(100, LOOKAHEAD_SLOTS),
+      accept(100, LOOKAHEAD_SLOTS + 1),
+      installed(LOOKAHEAD_SLOTS - 1, null),
+    ],
+    depth: 3,
+    offers: () => [commit(100, LOOKAHEAD_SLOTS + 1), { type: 'leaderChanged', ballot: 100 }, tick],
+  },
+];
