@@ -1,6 +1,6 @@
 import type { Message } from '../../../machines/messages.ts';
 import { keepsStateInStore } from '../../../machines/recovery-rules.ts';
-import { isVoter, type ReplicaId } from '../../../machines/vocabulary.ts';
+import { isVoter, type ReplicaId, type Slot } from '../../../machines/vocabulary.ts';
 import { CHUNK_PREFIX, MANIFEST_PREFIX } from '../../replica/storage/records.ts';
 import type { SimulatedCluster } from '../cluster.ts';
 import type { Flight } from '../network.ts';
@@ -53,6 +53,13 @@ const linksBetween = (senders: ReplicaId[], receivers: ReplicaId[]): [ReplicaId,
 
 const cutApart = (scene: Scene, side: ReplicaId[], rest: ReplicaId[]): Injury | undefined =>
   cutLinks(scene, [...linksBetween(side, rest), ...linksBetween(rest, side)]);
+
+/** Takes packets off the network until the returned function is called. */
+function drop({ network }: SimulatedCluster, isDropped: (flight: Flight) => boolean): () => void {
+  const filter = (flight: Flight): boolean => !isDropped(flight);
+  network.filters.add(filter);
+  return () => network.filters.delete(filter);
+}
 
 /** Changes some properties of `target` until the injury ends. */
 function alter<T extends object>(target: T, changes: Partial<T>, description: string): Injury {
@@ -113,21 +120,39 @@ export const LINK_FAULTS = {
     };
   },
   /** Stalls one phase of the protocol while the others go on. */
-  lateMessages({ cluster: { network }, random, victim }) {
+  lateMessages({ cluster, random, victim }) {
     const [type, side] = [random.pick(PIVOTAL_MESSAGES), random.pick(['from', 'to'] as const)];
     const held: Flight[] = [];
-    const filter = (flight: Flight): boolean => {
+    const stopHolding = drop(cluster, (flight) => {
       const isHeld = flight[side] === victim && flight.carries(type);
       if (isHeld) held.push(flight);
-      return !isHeld;
-    };
-    network.filters.add(filter);
+      return isHeld;
+    });
     return {
       description: `hold back packets ${side} ${victim} that carry ${type}`,
       end: () => {
-        network.filters.delete(filter);
-        for (const flight of held) if (random.chance(0.5)) network.launch(flight);
+        stopHolding();
+        for (const flight of held) if (random.chance(0.5)) cluster.network.launch(flight);
       },
+    };
+  },
+  /** Leaves the next leader a hole to fill. */
+  skippedSlot({ cluster, victim }) {
+    if (cluster.leader() !== victim) return undefined;
+    let skipped: Slot | undefined;
+    let lastWordAtMs: number | undefined;
+    const end = drop(cluster, (flight) => {
+      if (flight.from !== victim) return false;
+      if (lastWordAtMs !== undefined) return flight.sentAtMs > lastWordAtMs;
+      const slot = flight.messages.find((message) => message.type === 'accept')?.slot;
+      if (slot === undefined) return false;
+      skipped ??= slot;
+      if (slot > skipped) lastWordAtMs = flight.sentAtMs;
+      return slot <= skipped;
+    });
+    return {
+      description: `lose one proposal of leader ${victim}, and all that it sends after the next`,
+      end,
     };
   },
 } satisfies Record<string, Fault>;
@@ -144,20 +169,20 @@ export const HOST_FAULTS = {
     const { process } = cluster.replica(victim);
     return alter(process, { clockRate }, `run the clock of ${victim} at ${clockRate} times the true rate`);
   },
-  /** A leader so struck is replaced without noticing, and then hears from one peer only. */
-  staleView(scene) {
-    const { cluster, random, victim } = scene;
-    const isolation = cutApart(scene, [victim], othersOf(scene));
-    if (!isolation) return undefined;
-    const skew = alter(cluster.replica(victim).process, { clockRate: 0.3 }, '');
-    const peer = random.pick(othersOf(scene));
-    const cancel = cluster.scheduler.after(random.between(200, 600), () =>
-      cluster.network.mend(victim, peer),
+  /** The leader is replaced without noticing, and still hears what the others decide. */
+  staleLeader({ cluster, victim }) {
+    if (cluster.leader() !== victim) return undefined;
+    const skew = alter(cluster.replica(victim).process, { clockRate: 0.4 }, '');
+    const stopDropping = drop(
+      cluster,
+      (flight) =>
+        [flight.from, flight.to].includes(victim) && (flight.carries('commit') || flight.carries('accept')),
     );
     return {
-      description: `isolate ${victim} and slow its clock, then mend its link to ${peer} first`,
+      description: `slow the clock of leader ${victim}, and lose proposals and heartbeats to and from it`,
       end: () => {
-        for (const end of [cancel, isolation.end, skew.end]) end();
+        stopDropping();
+        skew.end();
       },
     };
   },

@@ -40,6 +40,10 @@ export function drawSetup(seed: number): Setup {
   ]);
   // Leaving out some kinds lets the others pile up in ways that an even mix rarely does.
   const faults = FAULT_NAMES.filter((name) => name === 'crash' || random.chance(0.6));
+  const isReckless = random.chance(0.1);
+  if (isReckless) faults.push('wipe', 'wipe', 'wipe', 'flippedBit');
+  // These two find nothing to strike half of the time.
+  if (random.chance(0.3)) faults.push('staleLeader', 'staleLeader', 'skippedSlot');
   return {
     cluster: {
       seed,
@@ -54,7 +58,7 @@ export function drawSetup(seed: number): Setup {
       suspectMs: random.pick([200, 200, 300]),
       network: { loss, duplication, straggling, straggleMs: 500, delayMs: [0.2, random.pick([1, 4, 25])] },
     },
-    nemesis: { faults, intervalMs: random.pick([50, 100, 200]), isReckless: random.chance(0.1) },
+    nemesis: { faults, intervalMs: random.pick([50, 100, 200]), isReckless },
     strikesEarly: random.chance(0.15),
     width: random.pick([1, 2, 5]),
     thinkMs: random.pick([40, 80, 160]),
