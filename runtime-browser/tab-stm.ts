@@ -1,6 +1,7 @@
+import { ConfigurationError } from '../actors/errors.ts';
 import type { Status } from '../actors/replica/status.ts';
 import { replicaOf, Stm } from '../actors/replica/stm.ts';
-import type { ReplicaOptions } from './options.ts';
+import { namespaceOf, type ReplicaOptions } from './options.ts';
 import { type TabPorts, tabPorts } from './tab-ports.ts';
 import type { SeatStatus } from './tabs/seat.ts';
 
@@ -15,6 +16,15 @@ const portsByStm = new WeakMap<Stm, TabPorts>();
 /** The replicas behind the seats that a tab hosts just now, for the visualizer. */
 export const votersOf = (stm: Stm): Stm[] =>
   (portsByStm.get(stm)?.seats() ?? []).flatMap((seat) => seat.stm ?? []);
+
+const namespacesByStm = new WeakMap<Stm, string>();
+
+/** What the channels of a tab's cluster are named after, for the visualizer. */
+export function namespaceOfTab(stm: Stm): string {
+  const namespace = namespacesByStm.get(stm);
+  if (namespace === undefined) throw new ConfigurationError('This takes a replica from paxos-stm/browser.');
+  return namespace;
+}
 
 function tabStatusOf(own: Status, seats: SeatStatus[]): TabStatus {
   const { id, role } = seats.find((seat) => seat.role === 'leader') ?? seats[0] ?? own;
@@ -38,6 +48,7 @@ export class TabStm extends Stm {
     super({ ...options, id: null, members: [] }, ports);
     this.#ports = ports;
     portsByStm.set(this, ports);
+    namespacesByStm.set(this, namespaceOf(options));
     // A non-voter whose voters are slow to load starts from its own copy. Tabs are never offline, so they wait.
     if (!options.connect)
       this.addRecoveryListener({ recoveryFinished: () => replicaOf(this).memory.barrier() });

@@ -4,6 +4,9 @@ import type { Store, StoreChange } from '../../actors/ports.ts';
 import { trimmed } from '../bytes.ts';
 import { type Database, HOLDER, isNamed, openDatabase, storageErrorOf } from './database.ts';
 
+const REOPEN_ATTEMPTS = 10;
+const REOPEN_PAUSE_MS = 50;
+
 /** Holders' keys are numbers, which IndexedDB keeps apart from the strings that replicas use. */
 const holderKeys = (): IDBKeyRange => IDBKeyRange.bound(0, Number.POSITIVE_INFINITY);
 const firstAfterStrings: IDBValidKey = [];
@@ -101,22 +104,36 @@ export class FencedStore implements Store {
     }
   }
 
-  /** Browsers close connections for reasons of their own. The holder record shows that the data is still there. */
   #reconnect(): void {
     if (this.#end) return;
     this.#database?.then(({ close }) => close()).catch(() => undefined);
-    this.#database = this.#connect(async (use) => {
-      const holder = await use('readonly', (records) => promisifyRequest(records.getKey(holderKeys())));
-      if (holder !== this.#holderKey) throw holder === undefined ? this.#cleared() : this.#takenOver();
-    });
+    this.#database = this.#reopen(REOPEN_ATTEMPTS);
     this.#database.catch((error: unknown) => this.#lose(storageErrorOf(error, this.#name)));
+  }
+
+  /** Browsers close connections for reasons of their own. The holder record shows that the data is still there. */
+  async #reopen(attempts: number): Promise<Database> {
+    try {
+      return await this.#connect(async (use) => {
+        const holder = await use('readonly', (records) => promisifyRequest(records.getKey(holderKeys())));
+        if (holder !== this.#holderKey) throw holder === undefined ? this.#cleared() : this.#takenOver();
+      });
+    } catch (error) {
+      // While the browser is clearing a site's data, it closes new connections too.
+      if (this.#end || attempts === 1 || storageErrorOf(error, this.#name).code !== 'STORAGE_FAILED')
+        throw error;
+      await new Promise((resolve) => setTimeout(resolve, REOPEN_PAUSE_MS));
+      return this.#reopen(attempts - 1);
+    }
   }
 
   async #connect(firstStep: (use: UseStore) => Promise<void>): Promise<Database> {
     let database: Database | undefined;
+    let isInUse = false;
     try {
-      database = await openDatabase(this.#name, () => this.#reconnect());
+      database = await openDatabase(this.#name, () => isInUse && this.#reconnect());
       await firstStep(database.use);
+      isInUse = true;
       return database;
     } catch (error) {
       database?.close();

@@ -44,11 +44,12 @@ export class Router {
       for (const { id, isListening } of claims) if (isListening) now.set(id, [...(now.get(id) ?? []), tab]);
     }
     this.#hostsBySeat = now;
-    for (const [seat, hosts] of before) {
-      if (!hosts.some((tab) => now.get(seat)?.includes(tab))) this.#hint('linkDown', seat);
-    }
+    for (const seat of before.keys()) if (!now.has(seat)) this.#hint('linkDown', seat);
     for (const [seat, hosts] of now) {
-      if (hosts.some((tab) => !before.get(seat)?.includes(tab))) this.#hint('linkUp', seat);
+      if (hosts.every((tab) => before.get(seat)?.includes(tab))) continue;
+      // A new host knows nothing of what the old one was asked, so to its peers the link has been down.
+      if (before.has(seat)) this.#hint('linkDown', seat);
+      this.#hint('linkUp', seat);
     }
   }
 

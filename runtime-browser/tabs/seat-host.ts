@@ -62,7 +62,9 @@ export class SeatHost {
     this.#cancelTick?.();
     const { seats } = this;
     this.#seats.clear();
-    await Promise.all([this.#roster.leave(), ...seats.map((seat) => seat.close())]);
+    const closings = [this.#roster.leave(), ...seats.map((seat) => seat.close())];
+    this.#router.noteSeating([]);
+    await Promise.all(closings);
   }
 
   #fail(error: unknown): void {

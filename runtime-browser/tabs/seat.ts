@@ -1,8 +1,8 @@
 import { messageOf, StorageError } from '../../actors/errors.ts';
-import type { Cancel, Transport, TransportListener } from '../../actors/ports.ts';
+import type { Cancel, Logger, Transport } from '../../actors/ports.ts';
 import type { CommonOptions } from '../../actors/replica/settings.ts';
 import type { Status } from '../../actors/replica/status.ts';
-import { Stm } from '../../actors/replica/stm.ts';
+import { replicaOf, Stm } from '../../actors/replica/stm.ts';
 import type { ReplicaId } from '../../machines/vocabulary.ts';
 import { browserClock } from '../clock.ts';
 import { type Release, takeLock } from '../locks.ts';
@@ -42,6 +42,14 @@ const inTabTerms = (reason: string | null): string | null =>
     ' Only deleteStoredData() starts this cluster again, empty.',
   ) ?? null;
 
+/** Losing a seat is no error, and what is one reaches the log through the seat's owner. */
+const withoutErrors = (logger: Logger): Logger => ({
+  debug: (details, message) => logger.debug(details, message),
+  info: (details, message) => logger.info(details, message),
+  warn: (details, message) => logger.warn(details, message),
+  error: (details, message) => 'err' in details || logger.error(details, inTabTerms(message) ?? message),
+});
+
 /** Takes a seat from whoever has it, and runs its voter, which no application code sees. */
 export class Seat {
   readonly id: ReplicaId;
@@ -52,7 +60,7 @@ export class Seat {
   readonly #router: Router;
   readonly #owner: SeatOwner;
   readonly #lock: Promise<Release | undefined>;
-  #listener: TransportListener | undefined;
+  #isListening = false;
   #restartDelayMs = FIRST_RESTART_DELAY_MS;
   #cancelRestart: Cancel | undefined;
   #isClosed = false;
@@ -69,7 +77,7 @@ export class Seat {
   }
 
   get claim(): SeatClaim {
-    return { id: this.id, role: this.status.role, isListening: this.#listener !== undefined };
+    return { id: this.id, role: this.status.role, isListening: this.#isListening };
   }
 
   async close(): Promise<void> {
@@ -88,7 +96,7 @@ export class Seat {
       if (this.stm === stm) this.#recoverFrom(error);
     };
     const stm = new Stm(
-      { ...options, id: this.id, members, onError },
+      { ...options, id: this.id, members, onError, logger: options.logger && withoutErrors(options.logger) },
       { transport: this.#newTransport(), store: new FencedStore(this.#name, onError), clock: browserClock },
     );
     this.stm = stm;
@@ -130,8 +138,13 @@ export class Seat {
     let detach: (() => void) | undefined;
     return {
       open: async (listener) => {
-        this.#listener = listener;
-        detach = this.#router.attach(from, listener);
+        const linkUp = (peer: ReplicaId): void => {
+          listener.linkUp(peer);
+          // What the newcomer missed is resent on a tick, which in a hidden tab would be slow to come.
+          if (this.stm) replicaOf(this.stm).engine.tick();
+        };
+        detach = this.#router.attach(from, { ...listener, linkUp });
+        this.#isListening = true;
         this.#owner.changed();
       },
       send: (to, packet) => this.#router.send({ from, to, packet }),
@@ -139,7 +152,7 @@ export class Seat {
       close: async () => {
         if (!detach) return;
         detach();
-        this.#listener = undefined;
+        this.#isListening = false;
         this.#owner.changed();
       },
     };

@@ -5,14 +5,14 @@ import { tmpdir, userInfo } from 'node:os';
 import { delimiter, dirname, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ClassicLevel } from 'classic-level';
-import { type Browser, chromium, type LaunchOptions } from 'playwright-core';
+import { type Browser, type BrowserContext, chromium, type LaunchOptions } from 'playwright-core';
 
 const COMMANDS = ['chromium', 'chromium-browser', 'google-chrome-stable', 'google-chrome'];
 const INSTALL_TIMEOUT_MS = 5 * 60_000;
 const LOCK_POLL_MS = 250;
 
 /** Keeps Chromium from calling home, which stalls it on a machine without internet access. */
-export const CHROMIUM_FLAGS = [
+const CHROMIUM_FLAGS = [
   '--disable-gpu',
   '--disable-quic',
   '--no-first-run',
@@ -30,6 +30,14 @@ export async function findChromium(): Promise<string> {
 export async function launchChromium(options: LaunchOptions = {}): Promise<Browser> {
   const args = [...CHROMIUM_FLAGS, ...(options.args ?? [])];
   return chromium.launch({ executablePath: await findChromium(), ...options, args });
+}
+
+/** Starts one that keeps its storage in `folder`. Without a profile, IndexedDB lives in memory. */
+export async function launchChromiumOnProfile(folder: string): Promise<BrowserContext> {
+  return chromium.launchPersistentContext(folder, {
+    executablePath: await findChromium(),
+    args: CHROMIUM_FLAGS,
+  });
 }
 
 function isProgram(path: string): boolean {
