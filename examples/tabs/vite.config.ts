@@ -1,0 +1,14 @@
+import { fileURLToPath } from 'node:url';
+import { defineConfig } from 'vite';
+
+const source = (path: string): string => fileURLToPath(new URL(`../../${path}`, import.meta.url));
+
+// An application that has installed paxos-stm needs no configuration. This one runs on the source.
+export default defineConfig({
+  resolve: {
+    alias: {
+      'paxos-stm/browser': source('runtime-browser/index.ts'),
+      'paxos-stm': source('actors/index.ts'),
+    },
+  },
+});
