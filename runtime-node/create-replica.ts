@@ -4,7 +4,6 @@ import { Reporter } from '../actors/link/reporter.ts';
 import type { Transport } from '../actors/ports.ts';
 import { MemoryStore } from '../actors/replica/memory-store.ts';
 import { type ReplicaSettings, tuningOf } from '../actors/replica/settings.ts';
-import type { Status } from '../actors/replica/status.ts';
 import { Stm } from '../actors/replica/stm.ts';
 import { memberName } from './address.ts';
 import { nodeClock } from './clock.ts';
@@ -35,7 +34,7 @@ export function createReplica(options: ReplicaOptions = {}): Stm {
     onError,
   };
   const stm: Stm = new Stm(settings, {
-    transport: transportOf(role, options, () => stm.status()),
+    transport: transportOf(role, options, () => stm),
     store: dataDir === undefined ? new MemoryStore() : new DiskStore(dataDir, logger),
     clock: nodeClock,
   });
@@ -47,7 +46,7 @@ function membersOf(role: Role): string[] {
   return role.kind === 'embedded' ? ['embedded'] : [];
 }
 
-function transportOf(role: Role, options: ReplicaOptions, status: () => Status): Transport {
+function transportOf(role: Role, options: ReplicaOptions, stm: () => Stm): Transport {
   if (role.kind === 'embedded') return NO_NETWORK;
   const silenceMs = silenceMsFor(tuningOf(options).suspectMs);
   const reporter = new Reporter(options, nodeClock);
@@ -60,7 +59,8 @@ function transportOf(role: Role, options: ReplicaOptions, status: () => Status):
       members: membersOf(role),
       silenceMs,
       reporter,
-      status,
+      status: () => stm().status(),
+      observed: { stm, peers: role.peers },
     });
   }
   return new ClientTransport({

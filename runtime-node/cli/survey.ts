@@ -34,34 +34,51 @@ export interface Report {
 export function survey(target: Target): Promise<Report[]> {
   return Promise.all(
     target.voters.map(({ id, url }) =>
-      statusAt(url, target).then(
+      askVoter(`${url}/status`, statusSchema, target).then(
         (status) => ({ id: status.id, url, status }),
-        (error) => ({ id, url, error: explain(error, target) }),
+        (error) => ({ id, url, error }),
       ),
     ),
   );
 }
 
-async function statusAt(url: string, { token, ca, timeoutMs }: Target) {
+/** Gets JSON from a client port. Rejects with a `PaxosStmError` that says what stood in the way. */
+export function askVoter<T>(
+  url: string,
+  schema: v.GenericSchema<T>,
+  access: Omit<Target, 'voters'>,
+  limitCharacters = MAX_ANSWER_CHARACTERS,
+): Promise<T> {
+  return answerAt(url, schema, access, limitCharacters).catch((error) => {
+    throw explain(error, access);
+  });
+}
+
+async function answerAt<T>(
+  url: string,
+  schema: v.GenericSchema<T>,
+  { token, ca, timeoutMs }: Omit<Target, 'voters'>,
+  limitCharacters: number,
+): Promise<T> {
   const get = url.startsWith('https:') ? httpsGet : httpGet;
   const headers = token ? { authorization: `Bearer ${token}` } : {};
-  const request = get(`${url}/status`, { headers, ca, agent: false, signal: AbortSignal.timeout(timeoutMs) });
+  const request = get(url, { headers, ca, agent: false, signal: AbortSignal.timeout(timeoutMs) });
   // A failure after the head of the answer also ends its body, and is heard there.
   request.on('error', () => {});
   const [response]: IncomingMessage[] = await once(request, 'response');
-  const answer = response && (await jsonIn(response));
-  if (v.is(statusSchema, answer)) return answer;
+  const answer = response && (await jsonIn(response, limitCharacters));
+  if (v.is(schema, answer)) return answer;
   if (response?.statusCode === 403 && v.is(v.object({ error: v.string() }), answer)) {
     throw new AccessDeniedError(`${answer.error} Put a token that may read in PAXOS_STM_TOKEN.`);
   }
   throw new NetworkError("It answers, but not as a replica's client port does.");
 }
 
-async function jsonIn(response: IncomingMessage): Promise<unknown> {
+async function jsonIn(response: IncomingMessage, limitCharacters: number): Promise<unknown> {
   let body = '';
   for await (const text of response.setEncoding('utf8')) {
     body += text;
-    if (body.length > MAX_ANSWER_CHARACTERS) return undefined;
+    if (body.length > limitCharacters) return undefined;
   }
   try {
     return JSON.parse(body);
@@ -70,7 +87,7 @@ async function jsonIn(response: IncomingMessage): Promise<unknown> {
   }
 }
 
-function explain(error: unknown, { timeoutMs }: Target): PaxosStmError {
+function explain(error: unknown, { timeoutMs }: Pick<Target, 'timeoutMs'>): PaxosStmError {
   if (error instanceof PaxosStmError) return error;
   const { code } = Object(error);
   if (code === 'ECONNREFUSED') return new NetworkError('Nothing listens there.');

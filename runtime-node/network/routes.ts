@@ -11,7 +11,7 @@ export interface Reply {
 export interface Route {
   /** Answers anyone. Other routes need read access, with the token as `Authorization: Bearer`. */
   isPublic?: boolean;
-  reply(): Reply | Promise<Reply>;
+  reply(query: URLSearchParams): Reply | Promise<Reply>;
 }
 
 const COMMON_HEADERS = { 'cache-control': 'no-store', 'x-content-type-options': 'nosniff' };
@@ -24,16 +24,18 @@ export const json = (status: number, value: object, headers: OutgoingHttpHeaders
 
 export function serveRoutes(routes: Map<string, Route>, gate: Gate, reporter: Reporter): RequestListener {
   async function replyTo(request: IncomingMessage): Promise<Reply> {
-    const route = routes.get(request.url?.split('?')[0] ?? '');
+    const [path = '', search] = request.url?.split('?') ?? [];
+    const query = new URLSearchParams(search);
+    const route = routes.get(path);
     if (!route) return json(404, { error: `This port serves ${[...routes.keys()].join(', ')}.` });
     if (request.method !== 'GET' && request.method !== 'HEAD') {
       return json(405, { error: 'Use GET.' }, { allow: 'GET, HEAD' });
     }
-    if (route.isPublic) return route.reply();
+    if (route.isPublic) return route.reply(query);
 
     const token = /^Bearer +(.*)$/i.exec(request.headers.authorization ?? '')?.[1] ?? '';
     const verdict = await gate.admit(request, token);
-    if (typeof verdict === 'string') return route.reply();
+    if (typeof verdict === 'string') return route.reply(query);
     return json(verdict.refused === 'busy' ? 503 : 403, { error: `Refused: ${verdict.reason}.` });
   }
 

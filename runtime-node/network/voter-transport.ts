@@ -7,6 +7,7 @@ import type { ReplicaOptions } from '../options.ts';
 import { ClientPort } from './client-port.ts';
 import { Mesh } from './mesh.ts';
 import { monitoringRoutes } from './monitoring.ts';
+import { ObservationRoute, type Observed } from './observation.ts';
 
 export interface VoterTransportOptions
   extends Pick<ReplicaOptions, 'secret' | 'tls' | 'listenHost' | 'authorize' | 'origins' | 'maxClients'> {
@@ -16,12 +17,15 @@ export interface VoterTransportOptions
   silenceMs: number;
   reporter: Reporter;
   status(): Status;
+  /** What the client port shows the visualizer. */
+  observed?: Observed;
 }
 
 /** A voter's two ports as one transport. */
 export class VoterTransport implements Transport {
   readonly mesh: Mesh;
   readonly clientPort: ClientPort | undefined;
+  readonly #observation: ObservationRoute | undefined;
 
   constructor(options: VoterTransportOptions) {
     const { address, secret, tls, listenHost: host = address.host } = options;
@@ -31,6 +35,8 @@ export class VoterTransport implements Transport {
     const links = { replica: this.mesh.links, client: this.clientPort.links };
     for (const [path, route] of monitoringRoutes(options.status, links))
       this.clientPort.routes.set(path, route);
+    this.#observation = options.observed && new ObservationRoute(options.observed);
+    if (this.#observation) this.clientPort.routes.set('/observation', this.#observation);
   }
 
   async open(listener: TransportListener): Promise<void> {
@@ -54,5 +60,6 @@ export class VoterTransport implements Transport {
 
   async close(): Promise<void> {
     await Promise.all([this.mesh.close(), this.clientPort?.close()]);
+    this.#observation?.close();
   }
 }

@@ -13,4 +13,6 @@ export const COMMANDS: readonly (() => Promise<{ register(program: Command): voi
   () => import('./backup.ts'),
   () => import('./restore.ts'),
   () => import('./gen-tests.ts'),
+  () => import('./visualize.ts'),
+  () => import('./dev.ts'),
 ];

@@ -1,0 +1,74 @@
+import type { AnyStateNode, AnyTransitionDefinition } from 'xstate';
+import type { Hop } from '../../actors/observation/report.ts';
+
+/** Stands for every state of a region, as the source of a transition that the region itself defines. */
+export const ANY_STATE = '*';
+
+/** All transitions from one state to one of its siblings, or to something inside that. */
+export interface Edge {
+  /** The path of the state whose children it joins. */
+  region: string;
+  source: string;
+  target: string;
+  /** Event types; the empty one stands for an eventless transition. */
+  events: string[];
+  /** What is written beside it. */
+  labels: string[];
+  /** One line for each transition, with its guard. */
+  rules: string[];
+}
+
+export const pathOf = (node: AnyStateNode): string => node.path.join('.');
+export const childrenOf = (node: AnyStateNode): AnyStateNode[] => Object.values(node.states);
+
+const including = (list: string[], item: string): string[] => (list.includes(item) ? list : [...list, item]);
+
+/** Climbs from both ends of a transition to the two siblings that hold them. */
+function endsOf({ path: from }: AnyStateNode, { path: to }: AnyStateNode) {
+  let depth = 0;
+  while (depth < to.length - 1 && from[depth] === to[depth]) depth++;
+  const upTo = (path: string[]): string => path.slice(0, depth + 1).join('.');
+  return {
+    region: to.slice(0, depth).join('.'),
+    source: from.length > depth ? upTo(from) : ANY_STATE,
+    target: upTo(to),
+  };
+}
+
+function transitionsIn(node: AnyStateNode): AnyTransitionDefinition[] {
+  const own = [...[...node.transitions.values()].flat(), ...(node.always ?? [])];
+  return [...own, ...childrenOf(node).flatMap(transitionsIn)];
+}
+
+export function edgesOf(root: AnyStateNode): Edge[] {
+  const edges = new Map<string, Edge>();
+  for (const { source, target: targets = [], eventType, guard } of transitionsIn(root)) {
+    for (const target of targets) {
+      const ends = endsOf(source, target);
+      const key = `${ends.source} ${ends.target}`;
+      const { events = [], labels = [], rules = [] } = edges.get(key) ?? {};
+      const condition = typeof guard === 'string' ? `[${guard}]` : guard ? '[…]' : '';
+      const trigger = [eventType || 'always', condition].join(' ').trim();
+      edges.set(key, {
+        ...ends,
+        events: including(events, eventType),
+        labels: including(labels, eventType || (typeof guard === 'string' ? condition : 'always')),
+        rules: including(rules, `${trigger} → ${target.key}`),
+      });
+    }
+  }
+  return [...edges.values()];
+}
+
+/** The edges that `hops` went along. A state's own transition wins over its region's, as in XState. */
+export function edgesTaken<E extends Edge>(edges: readonly E[], hops: readonly Hop[]): Set<E> {
+  return new Set(
+    hops.flatMap(({ event, left, entered }) => {
+      const arriving = edges.filter(
+        ({ target, events }) => entered.includes(target) && events.includes(event),
+      );
+      const own = arriving.filter(({ source }) => left.includes(source));
+      return own.length > 0 ? own : arriving.filter(({ source }) => source === ANY_STATE);
+    }),
+  );
+}

@@ -1,0 +1,141 @@
+import { useLayoutEffect, useRef, useState } from 'preact/hooks';
+import { isVoter, majorityOf, type ReplicaId } from '../../machines/vocabulary.ts';
+import type { Act, Action } from '../model/actions.ts';
+import { nameOf, type PacketView, type ReplicaView, type Scene } from '../model/scene.ts';
+import { Card } from './card.tsx';
+import { exactly } from './format.ts';
+import { meaningOf } from './glossary.ts';
+import { useSize } from './hooks.ts';
+import { IconButton } from './icon.tsx';
+import { Ring } from './ring.tsx';
+
+interface LetterProps {
+  packet: PacketView;
+  onDrop: (() => void) | undefined;
+  onClose(): void;
+}
+
+function OpenedPacket({ packet: { key, from, to, messages }, onDrop, onClose }: LetterProps) {
+  const dialog = useRef<HTMLDivElement>(null);
+  useLayoutEffect(() => dialog.current?.focus(), [key]);
+  return (
+    <div
+      class="letter"
+      role="dialog"
+      aria-label="Message"
+      tabIndex={-1}
+      ref={dialog}
+      onKeyDown={(event) => event.key === 'Escape' && onClose()}
+    >
+      <header>
+        <h3>
+          {nameOf(from)} → {nameOf(to)}
+        </h3>
+        {onDrop && (
+          <button type="button" class="danger" onClick={onDrop}>
+            Drop it
+          </button>
+        )}
+        <IconButton icon="close" label="Close" onClick={onClose} />
+      </header>
+      {messages.map(({ type, text, count = 1 }, index) => (
+        <p key={index}>
+          <code>{text}</code>
+          {meaningOf(type)} {count > 1 && `This is the last of ${exactly(count)} in its sample.`}
+        </p>
+      ))}
+    </div>
+  );
+}
+
+function Faults({ replica: { id, absence }, scene, act }: { replica: ReplicaView; scene: Scene; act: Act }) {
+  const others = scene.picture.replicas.map((other) => other.id).filter((other) => other !== id);
+  const isIsolated = others.every((other) => scene.cuts.some(([from, to]) => from === id && to === other));
+  const links = others.map((other): Action => [isIsolated ? 'mend' : 'cut', id, other]);
+  return (
+    <>
+      <button type="button" onClick={() => act([absence ? 'restart' : 'crash', id])}>
+        {absence ? 'Restart' : 'Crash'}
+      </button>
+      <button type="button" title="Crash it and empty its disk" onClick={() => act(['wipe', id])}>
+        Wipe
+      </button>
+      <button type="button" onClick={() => act(...links)}>
+        {isIsolated ? 'Reconnect' : 'Isolate'}
+      </button>
+      <button type="button" disabled={!!absence} onClick={() => act(['checkpoint', id])}>
+        Checkpoint
+      </button>
+    </>
+  );
+}
+
+function summaryOf(replicas: readonly ReplicaView[]): string {
+  const voters = replicas.filter(({ id }) => isVoter(id));
+  if (voters.length === 0) return '';
+  const present = voters.filter(({ absence, report }) => report && !absence);
+  const failureModel = present[0]?.report?.status.failureModel;
+  const census = `${present.length} of ${voters.length} voters up, ${majorityOf(voters.length)} needed`;
+  return failureModel ? `${census} · ${failureModel}` : census;
+}
+
+function detailOf({ report, absence }: ReplicaView): string {
+  if (absence || !report) return absence?.detail ?? `${absence?.word ?? ''}`;
+  const { reason, applied } = report.status;
+  return reason ?? `healthy, at slot ${exactly(applied)}`;
+}
+
+interface ClusterProps {
+  scene: Scene;
+  replica: ReplicaView | undefined;
+  act: Act | undefined;
+  onSelect(id: ReplicaId): void;
+  onPause(): void;
+}
+
+export function Cluster({ scene, replica, act, onSelect, onPause }: ClusterProps) {
+  const [ref, room] = useSize();
+  const [opened, setOpened] = useState<PacketView>();
+  const isInFlight =
+    opened && scene.packets.some(({ key, sentAtMs }) => key === opened.key && sentAtMs === opened.sentAtMs);
+  const open = (packet: PacketView): void => {
+    onPause();
+    setOpened(packet);
+  };
+  const close = (): void => {
+    setOpened(undefined);
+    ref.current?.querySelector<SVGElement>('[aria-pressed=true]')?.focus();
+  };
+  const drop = (): void => {
+    if (opened) act?.(['drop', opened.key]);
+    close();
+  };
+  return (
+    <Card title="Cluster" note={summaryOf(scene.picture.replicas)}>
+      <div class="canvas" ref={ref}>
+        {room && (
+          <Ring
+            scene={scene}
+            room={room}
+            selected={replica?.id}
+            openKey={opened?.key}
+            act={act}
+            onSelect={onSelect}
+            onOpen={open}
+          />
+        )}
+        {opened && (
+          <OpenedPacket packet={opened} onDrop={act && isInFlight ? drop : undefined} onClose={close} />
+        )}
+      </div>
+      {replica && (
+        <footer>
+          <p title={detailOf(replica)}>
+            <b>{nameOf(replica.id)}</b> {detailOf(replica)}
+          </p>
+          {act && <Faults replica={replica} scene={scene} act={act} />}
+        </footer>
+      )}
+    </Card>
+  );
+}

@@ -1,0 +1,44 @@
+import type { RefObject, TargetedKeyboardEvent } from 'preact';
+import { useLayoutEffect, useRef, useState } from 'preact/hooks';
+import type { Size } from '../charts/layout.ts';
+import type { Signal } from '../model/signal.ts';
+
+export function useSignal<T>(signal: Signal<T>): T {
+  const [, setValue] = useState(signal.value);
+  useLayoutEffect(() => {
+    setValue(signal.value);
+    return signal.subscribe(() => setValue(signal.value));
+  }, [signal]);
+  return signal.value;
+}
+
+/** The room inside an element, which is `undefined` until it has some. */
+export function useSize(): [RefObject<HTMLDivElement | null>, Size | undefined] {
+  const ref = useRef<HTMLDivElement>(null);
+  const [size, setSize] = useState<Size>();
+  useLayoutEffect(() => {
+    const observer = new ResizeObserver(([entry]) => {
+      const { width = 0, height = 0 } = entry?.contentRect ?? {};
+      if (width > 0 && height > 0) setSize({ width, height });
+    });
+    if (ref.current) observer.observe(ref.current);
+    return () => observer.disconnect();
+  }, []);
+  return [ref, size];
+}
+
+/** Makes an SVG shape work like a button, by pointer and by keyboard. */
+export function asButton(label: string, press: () => void, isPressed?: boolean) {
+  return {
+    role: 'button',
+    tabindex: 0,
+    'aria-label': label,
+    'aria-pressed': isPressed,
+    onClick: press,
+    onKeyDown(event: TargetedKeyboardEvent<SVGGElement>): void {
+      if (event.key !== 'Enter' && event.key !== ' ') return;
+      event.preventDefault();
+      press();
+    },
+  } as const;
+}

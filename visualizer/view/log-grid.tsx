@@ -1,0 +1,88 @@
+import type { Tally } from '../../actors/observation/report.ts';
+import type { ReplicaId } from '../../machines/vocabulary.ts';
+import { type Cell, type CellState, cellOf, slotsShown } from '../model/log.ts';
+import { nameOf, type Picture } from '../model/scene.ts';
+import { Card } from './card.tsx';
+import { counted, exactly } from './format.ts';
+import { useSize } from './hooks.ts';
+
+const COLUMN_WIDTH = 31;
+const NAME_WIDTH = 30;
+const LEGEND: CellState[] = ['storing', 'accepted', 'decided', 'applied', 'checkpointed'];
+
+function markOf({ state, ballot }: Cell, tally: Tally | undefined): string {
+  if (state === 'checkpointed') return '▪';
+  if (state !== 'applied') return String(ballot ?? '');
+  if (!tally) return '✓';
+  return tally.aborts > 0 ? (tally.commits > 0 ? '✓✕' : '✕') : tally.commits > 0 ? '✓' : '–';
+}
+
+function titleOf({ state, ballot }: Cell, tally: Tally | undefined): string {
+  if (ballot !== undefined) return `${state} under ballot ${ballot}`;
+  if (state === 'empty' || !tally) return state;
+  return `${state}: ${counted(tally.commits, 'commit')}, ${counted(tally.aborts, 'abort')}`;
+}
+
+const legend = (
+  <ul class="legend">
+    {LEGEND.map((state) => (
+      <li key={state}>
+        <span class={`cell ${state}`}>{markOf({ state }, undefined)}</span>
+        {state}
+      </li>
+    ))}
+  </ul>
+);
+
+export function LogGrid({
+  picture: { replicas, verdicts },
+  selected,
+}: {
+  picture: Picture;
+  selected?: ReplicaId;
+}) {
+  const [ref, room] = useSize();
+  const slots = slotsShown(
+    replicas,
+    Math.max(1, Math.floor(((room?.width ?? 0) - NAME_WIDTH) / COLUMN_WIDTH)),
+  );
+  // Long numbers would run into each other.
+  const every = (slots.at(-1) ?? 0) < 10_000 ? 1 : 3;
+  return (
+    <Card title="Log" tools={legend}>
+      <div class="scroll" ref={ref}>
+        <table class={replicas.length > 3 ? 'dense' : undefined}>
+          <thead>
+            <tr>
+              <th scope="col">slot</th>
+              {slots.map((slot) => (
+                <th key={slot} scope="col" aria-label={`slot ${slot}`}>
+                  <span>{slot % every === 0 && slot}</span>
+                </th>
+              ))}
+            </tr>
+          </thead>
+          <tbody>
+            {replicas.map((replica) => (
+              <tr key={replica.id} class={replica.absence && 'absent'} aria-current={replica.id === selected}>
+                <th scope="row">{nameOf(replica.id)}</th>
+                {slots.map((slot) => {
+                  const cell = cellOf(replicas, replica, slot);
+                  const tally = verdicts.get(slot);
+                  const title = `${nameOf(replica.id)}, slot ${exactly(slot)}: ${titleOf(cell, tally)}`;
+                  return (
+                    <td key={slot} title={title}>
+                      <span class={`cell ${cell.state}${tally?.aborts && !tally.commits ? ' lost' : ''}`}>
+                        {markOf(cell, tally)}
+                      </span>
+                    </td>
+                  );
+                })}
+              </tr>
+            ))}
+          </tbody>
+        </table>
+      </div>
+    </Card>
+  );
+}

@@ -1,0 +1,113 @@
+import type { MachineReport } from '../../actors/observation/report.ts';
+import { type MachineName, machines } from '../../machines/catalogue.ts';
+import { edgesTaken } from '../charts/edges.ts';
+import {
+  type Arrow,
+  type Box,
+  chartOf,
+  LINE_HEIGHT,
+  type Point,
+  type Size,
+  scaleOf,
+} from '../charts/layout.ts';
+import { useSize } from './hooks.ts';
+
+const at = ({ x, y }: Point): string => `${x.toFixed(1)} ${y.toFixed(1)}`;
+
+/** Rounds the corners of a line that starts and ends where it did. */
+function curveThrough(points: Point[]): string {
+  const pieces = points.map((point, index) => {
+    const next = points[index + 1];
+    if (index === 0) return `M${at(point)}`;
+    if (!next) return `L${at(point)}`;
+    return `Q${at(point)} ${at({ x: (point.x + next.x) / 2, y: (point.y + next.y) / 2 })}`;
+  });
+  return pieces.join('');
+}
+
+function Transition({
+  arrow: { points, labels, labelAt, rules },
+  isTaken,
+}: {
+  arrow: Arrow;
+  isTaken: boolean;
+}) {
+  const [before, end] = points.slice(-2);
+  if (!before || !end) return null;
+  const angle = (Math.atan2(end.y - before.y, end.x - before.x) * 180) / Math.PI;
+  return (
+    <g class={isTaken ? 'transition taken' : 'transition'}>
+      <title>{rules.join('\n')}</title>
+      <path class="shaft" d={curveThrough(points)} />
+      <path class="head" d="M0 0l-7-3.5v7z" transform={`translate(${at(end)}) rotate(${angle})`} />
+      {labels.map((label, index) => (
+        <text key={label} x={labelAt.x} y={labelAt.y + (index - (labels.length - 1) / 2) * LINE_HEIGHT}>
+          {label}
+        </text>
+      ))}
+    </g>
+  );
+}
+
+function State({
+  box: { x, y, width, height, name, kind, isInitial },
+  isActive,
+}: {
+  box: Box;
+  isActive: boolean;
+}) {
+  const hasTitle = kind === 'group' || kind === 'region';
+  return (
+    <g
+      class={`node ${kind}${isActive ? ' active' : ''}`}
+      transform={`translate(${x} ${y})`}
+      aria-current={isActive}
+    >
+      <rect width={width} height={height} rx={kind === 'any' ? 10 : 8} />
+      {isInitial && <path class="initial" d="M-3 3l8 5-8 5z" />}
+      <text x={hasTitle ? 10 : width / 2} y={hasTitle ? 12 : height / 2}>
+        {name}
+      </text>
+    </g>
+  );
+}
+
+function Drawing({
+  name,
+  report,
+  room,
+}: {
+  name: MachineName;
+  report: MachineReport | undefined;
+  room: Size;
+}) {
+  const chart = chartOf(machines[name].root, room);
+  const scale = scaleOf(chart, room);
+  const taken = edgesTaken(chart.arrows, report?.hops ?? []);
+  const { width, height } = chart;
+  return (
+    <svg
+      class="statechart"
+      viewBox={`0 0 ${width} ${height}`}
+      width={width * scale}
+      height={height * scale}
+      aria-label={`The ${name} machine`}
+    >
+      {chart.boxes.map((box, index) => (
+        <State key={index} box={box} isActive={report?.active.includes(box.path) ?? false} />
+      ))}
+      {chart.arrows.map((arrow, index) => (
+        <Transition key={index} arrow={arrow} isTaken={taken.has(arrow)} />
+      ))}
+    </svg>
+  );
+}
+
+export function Statechart({ name, report }: { name: MachineName; report: MachineReport | undefined }) {
+  const [ref, room] = useSize();
+  return (
+    <div class="canvas" ref={ref}>
+      {room && <Drawing name={name} report={report} room={room} />}
+    </div>
+  );
+}
