@@ -23,6 +23,8 @@ export interface ChaosOptions {
   seconds: number;
   failureModel: FailureModel;
   namespaces?: boolean;
+  /** Faults, and the lulls between them, pass this many times faster. */
+  pace?: number;
   log(line: string): void;
   /** Abort it to end the run early. */
   ending?: AbortController;
@@ -102,15 +104,16 @@ class Chaos {
   /** Takes the faults in turn, so that even a short run has every kind. */
   async #torment(faults: Record<string, Fault>, longestLullMs: number): Promise<void> {
     const [cluster, random] = [this.#cluster, this.#random.fork()];
+    const { pace = 1 } = this.#options;
     do {
       for (const [name, fault] of Object.entries(faults)) {
-        await cluster.sleep(random.between(200, longestLullMs));
+        await cluster.sleep(random.between(200, longestLullMs) / pace);
         if (this.#isTimeUp && name in this.#faults) return;
         const [other, prefersLeader] = [random.pick(VOTERS), random.chance(0.5)];
         const victim = (prefersLeader ? await this.#leader() : undefined) ?? other;
         const announce = (what: string): void => this.#announce(what);
         count(this.#faults, name);
-        await fault({ cluster, random, victim, durationMs: random.between(300, 2500), announce });
+        await fault({ cluster, random, victim, durationMs: random.between(300, 2500) / pace, announce });
       }
     } while (!this.#isTimeUp);
   }

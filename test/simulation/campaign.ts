@@ -7,8 +7,8 @@ export class Campaign {
   readonly counters: Counters = emptyCounters();
   readonly failures: Report[] = [];
   readonly calls = { committed: 0, failed: 0, unknown: 0 };
-  /** How many runs had each failure model and number of voters. */
-  readonly shapes: Counters = {};
+  readonly failureModels = new Set<string>();
+  readonly voterCounts = new Set<number>();
   runs = 0;
   runsBeyondPromise = 0;
   steps = 0;
@@ -22,7 +22,8 @@ export class Campaign {
     this.simulatedMs += report.simulatedMs;
     if (!report.wasProgressDemanded) this.runsBeyondPromise++;
     if (report.failure) this.failures.push(report);
-    count(this.shapes, `${failureModel} ${voters}`);
+    this.failureModels.add(failureModel);
+    this.voterCounts.add(voters);
     for (const [name, times] of Object.entries(report.counters)) count(this.counters, name, times);
     for (const [outcome, times] of Object.entries(report.calls)) count(this.calls, outcome, times);
     return report;

@@ -1,4 +1,4 @@
-import { describeOperation, isAppend, type Operation, type Read } from './history.ts';
+import { describeOperation, isAppend, type Operation, type Read, type Step } from './history.ts';
 import { type Edge, Precedence } from './precedence.ts';
 
 export interface Anomaly {
@@ -8,6 +8,7 @@ export interface Anomaly {
     | 'duplicate item'
     | 'diverging reads'
     | 'own writes misread'
+    | 'appends out of order'
     /** No serial order explains what was read: a lost update, write skew, or half a transaction. */
     | 'not serializable'
     /** Some serial order does, but none that respects which calls had ended before others began. */
@@ -16,6 +17,7 @@ export interface Anomaly {
 }
 
 interface List {
+  key: number;
   /** The longest read, which gives the order of all the appends that it holds. */
   order: number[];
   reads: { reader: Operation; items: number[] }[];
@@ -35,7 +37,7 @@ export function findAnomaly(operations: readonly Operation[]): Anomaly | undefin
   const lists = listsOf(operations);
   const committed = operations.filter(({ outcome }) => outcome === 'committed');
   for (const list of lists) {
-    const anomaly = findBadRead(list);
+    const anomaly = findBadRead(list) ?? findDisorder(list);
     if (anomaly) return anomaly;
   }
   const confused = committed.find(misreadsOwnWrites);
@@ -64,7 +66,7 @@ function listsOf(operations: readonly Operation[]): List[] {
   const lists = new Map<number, List>();
   for (const operation of operations) {
     for (const step of operation.steps) {
-      const list: List = lists.get(step.key) ?? { order: [], reads: [], writers: new Map() };
+      const list: List = lists.get(step.key) ?? { key: step.key, order: [], reads: [], writers: new Map() };
       lists.set(step.key, list);
       if (isAppend(step)) {
         list.writers.set(step.item, operation);
@@ -98,16 +100,28 @@ function findBadRead({ order, reads, writers }: List): Anomaly | undefined {
   return twice === undefined ? undefined : anomalyOf('duplicate item', `${twice} appears twice.`, longest);
 }
 
+/** The graph cannot show this, since it orders whole calls. */
+function findDisorder({ key, order, writers }: List): Anomaly | undefined {
+  for (const writer of new Set(order.flatMap((item) => writers.get(item) ?? []))) {
+    const appended = appendsIn(writer.steps, key);
+    const listed = order.filter((item) => writers.get(item) === writer);
+    if (listed.some((item, index) => item !== appended[index]))
+      return anomalyOf('appends out of order', `List ${key} holds these as [${listed.join(' ')}].`, writer);
+  }
+  return undefined;
+}
+
+const appendsIn = (steps: Step[], key: number): number[] =>
+  steps.flatMap((step) => (isAppend(step) && step.key === key ? step.item : []));
+
 /** Each read of a list must be what the call found there, followed by its own appends so far. */
 function misreadsOwnWrites({ steps }: Operation): boolean {
   const found = new Map<number, string>();
   const isMisread = ({ key, items }: Read, position: number): boolean => {
-    const ownItems = (from: number, to?: number): number[] =>
-      steps.slice(from, to).flatMap((step) => (isAppend(step) && step.key === key ? step.item : []));
-    const own = ownItems(0, position);
+    const own = appendsIn(steps.slice(0, position), key);
     const before = items.slice(0, items.length - own.length);
     if (!found.has(key)) found.set(key, before.join());
-    const seesFuture = ownItems(position).some((item) => items.includes(item));
+    const seesFuture = appendsIn(steps.slice(position), key).some((item) => items.includes(item));
     return seesFuture || found.get(key) !== before.join() || [...before, ...own].join() !== items.join();
   };
   return steps.some((step, position) => !isAppend(step) && isMisread(step, position));

@@ -1,0 +1,85 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { afterAll, describe, expect, test } from 'vitest';
+import { MUTANTS } from './catalogue.ts';
+import { judgeSimulation, judgeTests } from './checks.ts';
+import { holdTrial } from './trial.ts';
+import { patchedFiles, REPOSITORY, Workbench } from './workbench.ts';
+
+const FILE = 'machines/vocabulary.ts';
+const mutantOf = (from, to) => ({ name: 'sample', bug: 'A sample.', patches: [{ file: FILE, from, to }] });
+
+test.each(MUTANTS)('mutant $name still applies', (mutant) => {
+  const files = [...patchedFiles(mutant, REPOSITORY)];
+  expect(files).not.toHaveLength(0);
+  for (const [file, text] of files) expect(text).not.toBe(readFileSync(join(REPOSITORY, file), 'utf8'));
+});
+
+test.each(['no such text', 'export'])('a patch is refused unless it fits in one place: %s', (from) => {
+  expect(() => patchedFiles(mutantOf(from, ''), REPOSITORY)).toThrow('Mutant sample no longer applies');
+});
+
+describe('only a failed assertion or a failed seed is a catch', () => {
+  const reportOf = (...assertionResults) => ({
+    numPassedTests: assertionResults.filter(({ status }) => status === 'passed').length,
+    testResults: [{ assertionResults }],
+  });
+  const failure = (message) => ({ fullName: 'a test', status: 'failed', failureMessages: [message] });
+
+  test.each([
+    ['failed', 1, reportOf(failure('AssertionError: expected 1 to be 2'))],
+    ['passed', 0, reportOf({ status: 'passed' })],
+    ['broken', 1, reportOf(failure('Error: Test timed out in 120000ms.'))],
+    ['broken', 1, reportOf()],
+    ['broken', 0, reportOf()],
+    ['broken', null, undefined],
+  ])('tests: %s (%#)', (result, exitCode, report) => {
+    expect(judgeTests({ exitCode, output: '' }, report).result).toBe(result);
+  });
+
+  test.each([
+    ['failed', 1, '\nSeed 7 failed (CrashStop).\nReplica 1 forgot.'],
+    ['passed', 0, 'Seeds passed: 9 of 9.'],
+    ['broken', 1, 'SyntaxError: Unexpected token'],
+  ])('simulation: %s', (result, exitCode, output) => {
+    expect(judgeSimulation({ exitCode, output }).result).toBe(result);
+  });
+});
+
+describe('a trial', () => {
+  const workbench = new Workbench([FILE]);
+  afterAll(() => workbench.remove());
+  const isMutated = (root) => readFileSync(join(root, FILE), 'utf8').includes('= 255');
+  const harmless = mutantOf('LOOKAHEAD_SLOTS = 256', 'LOOKAHEAD_SLOTS = 255');
+  const trialOf = (mutant, resultOf) => {
+    const run = async ({ root }) => ({ result: resultOf(isMutated(root)), detail: '' });
+    const checks = [{ number: 1, name: 'sample', run }];
+    return holdTrial({
+      workbench,
+      mutants: [mutant],
+      checks,
+      seeds: 1,
+      isQuick: false,
+      log: () => undefined,
+    });
+  };
+
+  test.each([
+    ['failed', []],
+    ['broken', ['sample']],
+  ])('whose check has %s under the mutant leaves the survivors %j', async (result, survivors) => {
+    expect(await trialOf(harmless, (isMutant) => (isMutant ? result : 'passed'))).toEqual(survivors);
+    expect([isMutated(workbench.root), isMutated(REPOSITORY)]).toEqual([false, false]);
+  });
+
+  test('refuses a check that fails without any mutant', async () => {
+    await expect(trialOf(harmless, () => 'failed')).rejects.toThrow('fails without any mutant');
+  });
+
+  test('refuses a mutant that does not compile', async () => {
+    const mistyped = mutantOf('LOOKAHEAD_SLOTS = 256', 'LOOKAHEAD_SLOTS: string = 255');
+    await expect(trialOf(mistyped, (isMutant) => (isMutant ? 'failed' : 'passed'))).rejects.toThrow(
+      'does not compile',
+    );
+  });
+});

@@ -1,0 +1,94 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { cpSync, mkdtempSync, readdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import type { Mutant } from './catalogue.ts';
+
+export const REPOSITORY = fileURLToPath(new URL('../..', import.meta.url));
+const NOT_COPIED = ['.git', 'node_modules', 'dist'];
+const TIME_LIMIT_MS = 15 * 60_000;
+
+/** The mutant's files with its patches in place. Throws unless each patch fits in exactly one place. */
+export function patchedFiles({ name, patches }: Mutant, root: string): Map<string, string> {
+  const files = new Map<string, string>();
+  for (const { file, from, to } of patches) {
+    const parts = (files.get(file) ?? readFileSync(join(root, file), 'utf8')).split(from);
+    if (parts.length !== 2) {
+      throw new Error(
+        `Mutant ${name} no longer applies: ${file} holds ${JSON.stringify(from)} ${parts.length - 1} times. Update test/mutants/catalogue.ts.`,
+      );
+    }
+    files.set(file, parts.join(to));
+  }
+  return files;
+}
+
+export interface Run {
+  /** `null` if it was killed, as at the time limit. */
+  exitCode: number | null;
+  output: string;
+}
+
+/** A temporary copy of the repository, in which one mutant at a time is put to the checks. */
+export class Workbench {
+  readonly root = mkdtempSync(join(tmpdir(), 'paxos-stm-mutants-'));
+  #stopChild: (() => void) | undefined;
+
+  /** `compiled` names the source that has to pass the type checker. */
+  constructor(compiled = ['machines', 'actors']) {
+    for (const entry of readdirSync(REPOSITORY).filter((name) => !NOT_COPIED.includes(name)))
+      cpSync(join(REPOSITORY, entry), join(this.root, entry), { recursive: true });
+    symlinkSync(join(REPOSITORY, 'node_modules'), join(this.root, 'node_modules'), 'junction');
+    const config = { extends: './tsconfig.json', include: compiled };
+    writeFileSync(join(this.root, 'tsconfig.mutants.json'), JSON.stringify(config));
+  }
+
+  async with<T>(mutant: Mutant, work: () => Promise<T>): Promise<T> {
+    const originals = new Map<string, string>();
+    try {
+      for (const [file, text] of patchedFiles(mutant, this.root)) {
+        const path = join(this.root, file);
+        originals.set(path, readFileSync(path, 'utf8'));
+        writeFileSync(path, text);
+      }
+      return await work();
+    } finally {
+      for (const [path, text] of originals) writeFileSync(path, text);
+    }
+  }
+
+  /** Resolves with the compiler's complaints, if it has any. */
+  async typeErrors(): Promise<string | undefined> {
+    const { exitCode, output } = await this.run('tsc', '-p', 'tsconfig.mutants.json');
+    return exitCode === 0 ? undefined : output;
+  }
+
+  /** Runs one of the repository's tools in the copy. */
+  async run(tool: string, ...words: string[]): Promise<Run> {
+    const child = spawn(join(REPOSITORY, 'node_modules', '.bin', tool), words, {
+      cwd: this.root,
+      env: { ...process.env, NO_COLOR: '1' },
+      stdio: ['ignore', 'pipe', 'pipe'],
+      // In a group of its own, so that its workers can be ended with it.
+      detached: true,
+    });
+    this.#stopChild = () => process.kill(-child.pid, 'SIGKILL');
+    const timer = setTimeout(this.#stopChild, TIME_LIMIT_MS);
+    let output = '';
+    for (const stream of [child.stdout, child.stderr]) stream.on('data', (text) => (output += text));
+    try {
+      const [exitCode] = await once(child, 'close');
+      return { exitCode, output };
+    } finally {
+      clearTimeout(timer);
+      this.#stopChild = undefined;
+    }
+  }
+
+  remove(): void {
+    this.#stopChild?.();
+    rmSync(this.root, { recursive: true, force: true });
+  }
+}
