@@ -1,8 +1,7 @@
 import { hiddenStateOf, registerClass } from './classes.ts';
 import { InvalidArgumentError } from './errors.ts';
 import { handleOf } from './handles/handle.ts';
-import { cellOfHandle, unmarkedClassProblem, viewCells } from './objects/adoption.ts';
-import { Cell } from './objects/cell.ts';
+import { cellOfHandle, newViewCell, unmarkedClassProblem, viewCells } from './objects/adoption.ts';
 import { Instance } from './objects/instance.ts';
 import { classNameOf, MARKED, newType, type ObjectType, typeOfPrototype } from './objects/types.ts';
 import { running } from './transactions/attempt.ts';
@@ -71,10 +70,8 @@ function typeOfInstance(instance: object): ObjectType {
 
 /** Returns the handle for a bare instance. */
 export function trackInstance(bare: object, type: ObjectType): object {
-  const content = new Instance(bare);
   // The constructor may have stored `this` in another object, which gave it a cell already.
-  const cell = viewCells.get(bare) ?? new Cell(type, content);
-  cell.content = content;
-  viewCells.set(bare, cell);
+  const cell = viewCells.get(bare) ?? newViewCell(bare, type);
+  if (cell.content instanceof Instance) cell.content.isKnownBare = false;
   return handleOf(cell);
 }

@@ -201,7 +201,7 @@ const TYPED_ARRAY = {
 
 const BUFFER = {
   ...TYPED_ARRAY,
-  ...callWith((draw) => [draw.below(999), draw.below(8)], 'writeUInt16BE writeInt32LE'),
+  ...callWith((draw) => [draw.below(999), draw.below(12)], 'writeUInt16BE writeInt32LE'),
   ...callWith((draw) => [draw.below(8)], 'readUInt16BE'),
   ...callWith(() => [], 'swap16 toJSON'),
   write: (it, draw) => [it.write('hé', draw.below(6)), it.toString('hex')],
@@ -236,7 +236,7 @@ const SUBJECTS = [
   ['Set', SET, () => new Set(['a'])],
   ['Object', OBJECT, () => ({ a: 1 })],
   ['Int16Array', TYPED_ARRAY, () => Int16Array.of(5, 4, 3, 2, 1, 0, 7, 8)],
-  ['Buffer', BUFFER, () => Buffer.from('abcdefgh')],
+  ['Buffer', BUFFER, () => Buffer.from('abcdefghijkl')],
   ['Date', DATE, () => new Date(1234)],
 ];
 

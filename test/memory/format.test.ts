@@ -35,7 +35,7 @@ describe('format 1 never changes', () => {
     const replayed = new Cluster(1);
     for (const hex of stored.batches) replayed.append(bytesOf(hex));
     await replayed.tick();
-    replayed.join().install({ chunks: stored.snapshot.map(bytesOf), slot: 3, history: [] });
+    replayed.join().install({ chunks: stored.snapshot.map(bytesOf), slot: 3, history: new Float64Array(2) });
     expect([...replayed.hashes]).toEqual([stored.stateHash]);
     expect([...(await sampleCluster()).hashes]).toEqual([stored.stateHash]);
   });

@@ -43,7 +43,7 @@ test('a list of 100,000 linked objects is committed, copied, transferred and fre
   late.install(cluster.members[0].snapshot());
   expect([length, late.memory.preview(0).objectCount, cluster.hashes.size]).toEqual([100_000, 100_000, 1]);
   await cluster.run(cluster.memories[0].removeFromRegistry('value'));
-  for (let slots = 0; slots < 400; slots++) cluster.append(new Uint8Array(0));
+  for (let slots = 0; slots < 500; slots++) cluster.append(new Uint8Array(0));
   await cluster.tick();
   expect(late.memory.preview(0).objectCount).toBe(0);
 });

@@ -310,6 +310,22 @@ describe('marked classes', () => {
     expect(() => escaped[0].size++).toThrow(NoTransactionError);
   });
 
+  test('an instance made through the inner name of a class expression works once it is shared', async () => {
+    const Marked = TransactionObject(
+      class Point {
+        x = 1;
+        static origin() {
+          return new Point();
+        }
+      },
+    );
+    const point = Marked.origin();
+    const [, there] = await cluster.share({ point });
+    await cluster.atomic(() => point.x++);
+    expect([there.point.x, JSON.stringify(point), point instanceof Marked]).toEqual([2, '{"x":2}', true]);
+    expect(() => point.x++).toThrow(NoTransactionError);
+  });
+
   test('static #private members, and a # in a string, are no obstacle', async () => {
     const Ticket = TransactionObject(
       class Ticket {

@@ -142,7 +142,7 @@ describe('snapshots', () => {
     await cluster.atomic(() => [here.n++, delete here.gone]);
     behind.install(ahead.snapshot());
     const late = cluster.join();
-    late.install({ chunks: chunksOf(reader), slot: 0, history: [] });
+    late.install({ chunks: chunksOf(reader), slot: 0, history: new Float64Array(2) });
     expect(late.memory.stateHash()).toBe(hash);
   });
 

@@ -3,6 +3,7 @@ import type { SnapshotLoader, SnapshotReader } from '../contract.ts';
 import { Cell, contentOf, NO_CONTENT } from '../objects/cell.ts';
 import type { CollectorState } from '../objects/collector.ts';
 import { type Heap, type HeapObserver, type LoadedObject, ROOT_ID } from '../objects/heap.ts';
+import { IdTable } from '../objects/id-table.ts';
 import { List } from '../objects/list.ts';
 import { Table } from '../objects/table.ts';
 import { isSameType, OBJECT_TYPE, type ObjectType } from '../objects/types.ts';
@@ -130,7 +131,8 @@ export class HeapLoader implements SnapshotLoader {
   readonly #heap: Heap;
   readonly #onInstall: () => void;
   readonly #serialAtStart: number;
-  readonly #objects = new Map<number, LoadedObject>();
+  #objects = new IdTable<LoadedObject>();
+  #cells = new IdTable<Cell>();
   #state: CollectorState | undefined;
   #latest: LoadedObject | undefined;
   #missingCount = 0;
@@ -163,8 +165,8 @@ export class HeapLoader implements SnapshotLoader {
   install(slot: Slot): void {
     if (!this.#isComplete || !this.#state) malformed('a snapshot ends too soon');
     if (this.#heap.lastSerial !== this.#serialAtStart) this.#rebind();
-    this.#heap.install(slot, this.#objects, this.#state);
-    this.#objects.clear();
+    this.#heap.install(slot, this.#objects, this.#cells, this.#state);
+    this.#objects = new IdTable();
     this.#isComplete = false;
     this.#onInstall();
   }
@@ -176,8 +178,9 @@ export class HeapLoader implements SnapshotLoader {
     if (!object) {
       const cell = this.#heap.known(id) ?? new Cell(OBJECT_TYPE, NO_CONTENT);
       cell.id = id || malformed('0 is no object id');
-      object = { cell, type: cell.type, content: NO_CONTENT, isPinned: false };
-      this.#objects.set(id, object);
+      object = { id, cell, type: cell.type, content: NO_CONTENT, isPinned: false };
+      this.#objects.add(object);
+      this.#cells.add(cell);
       this.#missingCount++;
     }
     return object;
@@ -206,8 +209,8 @@ export class HeapLoader implements SnapshotLoader {
   /** Slots applied during the load have made cells, which users may hold, for objects of the snapshot. */
   #rebind(): void {
     const replacements = new Map<unknown, Cell>();
-    for (const [id, object] of this.#objects) {
-      const known = this.#heap.known(id);
+    for (const object of this.#objects.values()) {
+      const known = this.#heap.known(object.id);
       if (!known || known === object.cell || !isSameType(known.type, object.type)) continue;
       replacements.set(object.cell, known);
       object.cell = known;
@@ -215,7 +218,9 @@ export class HeapLoader implements SnapshotLoader {
     if (replacements.size === 0) return;
     const isReplaced = (value: unknown): boolean => value instanceof Cell && replacements.has(value);
     const replace = (value: unknown): unknown => replacements.get(value) ?? value;
+    this.#cells = new IdTable();
     for (const object of this.#objects.values()) {
+      this.#cells.add(object.cell);
       const values = object.content.toArray();
       if (values.some(isReplaced)) object.content = contentOf(object.type, values.map(replace));
     }

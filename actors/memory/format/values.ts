@@ -118,8 +118,8 @@ export function writeValues(writer: ByteWriter, values: readonly unknown[]): voi
 }
 
 export function readValues(reader: ByteReader, resolve: Resolve): unknown[] {
-  const values: unknown[] = [];
-  for (let left = reader.length(); left > 0; left--) values.push(readValue(reader, resolve));
+  const values = new Array<unknown>(reader.length());
+  for (let index = 0; index < values.length; index++) values[index] = readValue(reader, resolve);
   return values;
 }
 

@@ -1,4 +1,4 @@
-import { EXTRA_PROPERTY_PROBLEM } from '../objects/adoption.ts';
+import { EXTRA_PROPERTY_PROBLEM, isObject } from '../objects/adoption.ts';
 import { CELL, type Cell } from '../objects/cell.ts';
 import { ABSENT } from '../objects/content.ts';
 import { SHAPE } from '../objects/fields.ts';
@@ -45,6 +45,8 @@ export function typedArrayHandle(cell: Cell<Binary>): object {
 
 /** The methods of typed arrays and of Buffer that change their receiver. */
 const CHANGING = /^(set|fill|sort|reverse|copyWithin|swap\d+|write.*|.*Write|setFrom.*)$/;
+const CHANGING_PART = /^(set|write(U?[Ii]nt|Big|Float|Double).*)$/;
+const WIDEST_NUMBER_BYTES = 8;
 const BUFFER_PROBLEM = 'changes to its buffer could not be tracked. Use a copy made by copyOf';
 
 function changeCopy(span: Span, handle: unknown, method: Method, args: unknown[]): unknown {
@@ -57,6 +59,24 @@ function changeCopy(span: Span, handle: unknown, method: Method, args: unknown[]
   while (from < to && Object.is(copy[to - 1], elements[to - 1])) to--;
   splice(span.cell, span.start + from, to - from, Array.from<unknown>(copy.subarray(from, to)));
   return result === copy ? handle : result;
+}
+
+/** `set(values, offset)` and Buffer's `writeInt32LE(value, offset)` family need only a few elements copied. */
+function changePart(span: Span, handle: unknown, method: Method, args: unknown[]): unknown {
+  const [value, offset = 0, ...rest] = args;
+  const count = method.name !== 'set' ? WIDEST_NUMBER_BYTES : isObject(value) && Reflect.get(value, 'length');
+  const fits =
+    typeof offset === 'number' &&
+    offset >>> 0 === offset &&
+    count >>> 0 === count &&
+    offset + count <= span.length;
+  if (!fits) return changeCopy(span, handle, method, args);
+  const result = changeCopy(new Span(span.cell, span.start + offset, count), handle, method, [
+    value,
+    0,
+    ...rest,
+  ]);
+  return typeof result === 'number' ? offset + result : result;
 }
 
 function readElements(span: Span, handle: unknown, method: Method, args: unknown[]): unknown {
@@ -79,7 +99,8 @@ function subarray({ cell, start, length }: Span, [begin, end = length]: unknown[
 
 function methodOf(span: Span, handle: unknown, key: PropertyKey, method: Method): Method {
   const isView = key === 'subarray' || (key === 'slice' && span.cell.type.name === 'Buffer');
-  const call = typeof key === 'string' && CHANGING.test(key) ? changeCopy : readElements;
+  const name = String(key);
+  const call = CHANGING_PART.test(name) ? changePart : CHANGING.test(name) ? changeCopy : readElements;
   return (...args) => (isView ? subarray(span, args) : call(span, handle, method, args));
 }
 

@@ -2,6 +2,7 @@ import { NotShareableError } from '../errors.ts';
 import { MAX_TRANSACTION_BYTES, transactionTooLarge } from '../limits.ts';
 import { CELL, Cell } from './cell.ts';
 import { ABSENT } from './content.ts';
+import { Instance } from './instance.ts';
 import { classNameOf, MARKED, type ObjectType, typeOfPrototype } from './types.ts';
 import { viewOf } from './views.ts';
 
@@ -23,7 +24,7 @@ export function shareableTypeOf(value: object): ObjectType | undefined {
 }
 
 export function newViewCell(original: object, type: ObjectType): Cell {
-  const cell = new Cell(type, viewOf(original, type));
+  const cell = new Cell(type, type.code === MARKED ? new Instance(original) : viewOf(original, type));
   viewCells.set(original, cell);
   return cell;
 }

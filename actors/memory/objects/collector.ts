@@ -1,7 +1,7 @@
 import { Cell } from './cell.ts';
 
 /** Work is counted in units: one for an object and one for each of its entries. */
-const UNITS_PER_SLOT = 1024;
+const UNITS_PER_SLOT = 512;
 const UNITS_PER_UNIT_WRITTEN = 4;
 /** Marking runs ahead of the schedule, so that nothing is left for a collection's last slot. */
 const HEAD_START = 1.5;
@@ -71,7 +71,6 @@ export class Collector {
   noteCreation(cell: Cell): void {
     this.add(cell);
     this.#unitsWritten += unitsOf(cell);
-    this.#mayHaveGarbage = true;
   }
 
   /** A running collection has pinned the changed cell before. */

@@ -1,9 +1,9 @@
 import type { Slot } from '../../../machines/vocabulary.ts';
 import type { Clock } from '../../ports.ts';
 import { Cell } from './cell.ts';
-import { CellIndex } from './cell-index.ts';
 import { Collector, type CollectorState } from './collector.ts';
 import type { Content, KeyedContent } from './content.ts';
+import { IdTable } from './id-table.ts';
 import { Table } from './table.ts';
 import { MAP_TYPE, type ObjectType } from './types.ts';
 
@@ -11,6 +11,7 @@ export const ROOT_ID = 1;
 
 /** An object as a snapshot gives it. */
 export interface LoadedObject {
+  readonly id: number;
   cell: Cell;
   type: ObjectType;
   content: Content;
@@ -31,7 +32,7 @@ export class Heap {
   /** Local cells that pending transactions will share. */
   readonly unborn = new Map<number, Cell>();
   /** In the order of their serials. Freed cells stay until the sweep comes by. */
-  cells = new CellIndex();
+  cells = new IdTable<Cell>();
   lastSerial = 0;
   /** The last slot applied. */
   slot: Slot = 0;
@@ -73,11 +74,8 @@ export class Heap {
   }
 
   admit(cell: Cell): void {
-    cell.owner = this;
-    cell.isShared = true;
-    cell.serial = ++this.lastSerial;
     this.cells.add(cell);
-    if (this.#freed.size > 0) this.#freed.delete(cell.id);
+    this.#share(cell);
   }
 
   preserve(cell: Cell): void {
@@ -105,24 +103,32 @@ export class Heap {
     if (units > 0) this.#sweep = undefined;
   }
 
-  install(slot: Slot, objects: ReadonlyMap<number, LoadedObject>, state: CollectorState): void {
+  /** `cells` holds the cells of `objects`, in the same order. */
+  install(slot: Slot, objects: IdTable<LoadedObject>, cells: IdTable<Cell>, state: CollectorState): void {
     for (const cell of this.cells.values()) {
       this.preserve(cell);
-      if (objects.get(cell.id)?.cell !== cell) this.#retire(cell);
+      if (cells.get(cell.id) !== cell) this.#retire(cell);
     }
     this.slot = slot;
-    this.cells = new CellIndex();
+    this.cells = cells;
     this.#sweep = undefined;
     this.collector.reset(state);
     for (const { cell, type, content } of objects.values()) {
       if (!cell.handle) cell.type = type;
       cell.replaceContent(content);
-      this.admit(cell);
+      this.#share(cell);
       this.collector.add(cell);
     }
     this.collector.resume(this.root);
     if (!this.collector.isRunning) return;
     for (const { cell, isPinned } of objects.values()) if (isPinned) this.collector.pin(cell);
+  }
+
+  #share(cell: Cell): void {
+    cell.owner = this;
+    cell.isShared = true;
+    cell.serial = ++this.lastSerial;
+    if (this.#freed.size > 0) this.#freed.delete(cell.id);
   }
 
   #retire(cell: Cell): void {

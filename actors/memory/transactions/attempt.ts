@@ -71,12 +71,11 @@ export class Attempt {
   run<Argument>(body: (argument: Argument) => unknown, argument: Argument): void {
     running.attempt = this;
     try {
-      this.#endWith('commit', this.checkSynchronous(body(argument)));
-    } catch (error) {
-      this.#endWith('fail', error);
+      this.#runBody(body, argument);
+      if (this.drafts && this.ending === 'commit') this.#flushAfterEnd();
+    } finally {
+      running.attempt = undefined;
     }
-    if (this.drafts && this.ending === 'commit') this.#flushAfterEnd();
-    running.attempt = undefined;
   }
 
   /** Runs a nested body. If it throws, what it wrote is undone, in case the outer body carries on. */
@@ -165,6 +164,14 @@ export class Attempt {
     this.restoreLocals();
   }
 
+  #runBody<Argument>(body: (argument: Argument) => unknown, argument: Argument): void {
+    try {
+      this.#endWith('commit', this.checkSynchronous(body(argument)));
+    } catch (error) {
+      this.#endWith('fail', error);
+    }
+  }
+
   #endWith(ending: Ending, value: unknown): void {
     if (this.ending) return;
     this.ending = ending;
@@ -188,12 +195,10 @@ export class Attempt {
   #flushAfterEnd(): void {
     const result = this.value;
     this.ending = undefined;
-    try {
+    this.#runBody(() => {
       this.#flushDrafts();
-      this.#endWith('commit', result);
-    } catch (error) {
-      this.#endWith('fail', error);
-    }
+      return result;
+    }, undefined);
   }
 }
 

@@ -1,11 +1,13 @@
 import { NotShareableError } from '../errors.ts';
 import type { Creation } from '../format/batch.ts';
+import { handleOf } from '../handles/handle.ts';
 import {
   cellOfHandle,
   checkProperties,
   isObject,
   isPlainPrimitive,
   nameOf,
+  newViewCell,
   pathFrom,
   problemWith,
   shareableTypeOf,
@@ -16,6 +18,7 @@ import {
 import { Cell, contentOf, type Hold } from '../objects/cell.ts';
 import type { Content, UndoLog } from '../objects/content.ts';
 import { Instance } from '../objects/instance.ts';
+import { MARKED } from '../objects/types.ts';
 import { viewOf } from '../objects/views.ts';
 import type { Attempt, Store } from './attempt.ts';
 
@@ -55,7 +58,9 @@ export class Capture implements Hold {
 
   /** The ids under which other transactions may already know the objects that it will share. */
   knownIds(): number[] {
-    return this.creations.filter(({ cell }) => cell.handle || cell.serial > 0).map(({ id }) => id);
+    return this.creations
+      .filter(({ cell }) => cell.handle || cell.serial > 0 || cell.type.code === MARKED)
+      .map(({ id }) => id);
   }
 
   changedIds(): number[] {
@@ -79,7 +84,9 @@ export class Capture implements Hold {
     for (const { cell, content } of this.creations) {
       this.#attempt.heap.unborn.delete(cell.id);
       this.#letGo(cell);
-      if (content instanceof Instance && cell.serial > 0 && cell.handle) content.forwardTo(cell.handle);
+      if (!(content instanceof Instance) || cell.serial === 0) continue;
+      viewCells.delete(content.original);
+      content.forwardTo(handleOf(cell));
     }
     for (const { cell } of this.#changed) this.#letGo(cell);
     for (const [original, cell] of this.adopted) {
@@ -140,7 +147,8 @@ export class Capture implements Hold {
     const cell = cellOfHandle(value) ?? this.adopted.get(value) ?? viewCells.get(value);
     if (cell) return cell;
     const type = shareableTypeOf(value);
-    return type && new Cell(type, viewOf(value, type));
+    // Most cells made here are never looked up again, and `viewCells` is slow to fill.
+    return type && (type.code === MARKED ? newViewCell(value, type) : new Cell(type, viewOf(value, type)));
   }
 
   #pathTo(parent: Found | Store, index: number): string {
