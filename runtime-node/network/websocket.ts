@@ -1,4 +1,5 @@
-import { NodeWebSocket } from 'socket.io-client';
+// socket.io-client has this export too, but loses it in the build that a CommonJS program gets.
+import { NodeWebSocket } from 'engine.io-client';
 import type { DialOptions } from '../../actors/link/dial.ts';
 import { CHUNK_BYTES } from '../../actors/link/outbox.ts';
 import type { TlsOptions } from '../options.ts';
