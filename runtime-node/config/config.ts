@@ -4,7 +4,7 @@ import { ConfigurationError, messageOf } from '../../actors/errors.ts';
 import { DEFAULT_TUNING, type Tuning } from '../../actors/replica/settings.ts';
 import type { FailureModel } from '../../machines/vocabulary.ts';
 import { DEFAULT_DATA_ROOT, optionEntries } from '../options.ts';
-import { decodeText } from './encoding.ts';
+import { type Decoded, decodeText } from './encoding.ts';
 import { entriesOf, type Key } from './entries.ts';
 import { Findings } from './findings.ts';
 import { type Process, processesOf } from './processes.ts';
@@ -35,7 +35,12 @@ export interface Config {
 /** Throws a `ConfigurationError` with one line for each thing that is wrong. */
 export function loadConfig(file: string, env: NodeJS.ProcessEnv = process.env): Config {
   const findings = new Findings(file);
-  const { processes, settings } = entriesOf(parseProperties(readText(file)), env, findings);
+  const { text, latin1Lines } = readText(file);
+  const { processes, settings } = entriesOf(parseProperties(text), env, findings);
+  for (const { key, place } of settings.values()) {
+    if (typeof place === 'string' || !latin1Lines.includes(place)) continue;
+    findings.warn(place, `${key} is read as Latin-1. If it is in another encoding, save the file as UTF-8.`);
+  }
   const values = new Values(settings, findings, dirname(file));
   const logPath = values.file('LogPath')?.path;
   const config: Config = {
@@ -64,8 +69,8 @@ export function loadConfig(file: string, env: NodeJS.ProcessEnv = process.env): 
   return config;
 }
 
-function readText(file: string): string {
-  let text: string | undefined;
+function readText(file: string): Decoded {
+  let text: Decoded | undefined;
   try {
     text = statSync(file).size > MAX_FILE_BYTES ? undefined : decodeText(readFileSync(file));
   } catch (cause) {

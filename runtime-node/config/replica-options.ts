@@ -100,7 +100,7 @@ function contentsOf({ path, source }: FileSetting): string {
   }
   let contents: string | undefined;
   try {
-    contents = decodeText(readFileSync(path))?.trim();
+    contents = decodeText(readFileSync(path))?.text.trim();
   } catch (cause) {
     throw new ConfigurationError(`${source} cannot be read: ${messageOf(cause)}.`);
   }

@@ -19,5 +19,12 @@ async function run(app: string, id: number, args: string[], _flags: object, comm
     import('../load-app.ts'),
   ]);
   const path = findApp(app);
-  hostReplica(id, command, () => loadApp(path, args));
+  hostReplica(id, command, () => loadApp(path, withoutSeparator(args)));
+}
+
+/** commander drops the first `--`, unless it follows an option of the program's. */
+function withoutSeparator(args: string[]): string[] {
+  const countIn = (list: string[]): number => list.filter((arg) => arg === '--').length;
+  const wasKept = args.includes('--') && countIn(args) === countIn(process.argv);
+  return wasKept ? args.toSpliced(args.indexOf('--'), 1) : args;
 }
