@@ -11,14 +11,19 @@ export interface Finding {
 export interface Check {
   number: number;
   name: string;
+  /** Runs once, before any mutant. */
+  prepare?(workbench: Workbench): Promise<Run>;
   run(workbench: Workbench, seeds: number): Promise<Finding>;
 }
 
 /** The part of vitest's JSON report that matters here. */
 export interface TestReport {
   numPassedTests: number;
-  testResults: { assertionResults: { fullName: string; status: string; failureMessages: string[] }[] }[];
+  testResults: { assertionResults: { status: string; failureMessages: string[] }[] }[];
 }
+
+/** Generous, because on a busy machine a timeout would hide a catch. */
+const TEST_TIMEOUT_MS = 600_000;
 
 const broken = ({ output }: Run): Finding => ({ result: 'broken', detail: output.slice(-2000) });
 
@@ -28,7 +33,7 @@ export function judgeTests(run: Run, report: TestReport | undefined): Finding {
     ({ status, failureMessages }) =>
       status === 'failed' && !/timed out|STACK_TRACE_ERROR/.test(failureMessages[0]),
   );
-  if (failed) return { result: 'failed', detail: failed.fullName };
+  if (failed) return { result: 'failed', detail: failed.failureMessages[0].split('\n')[0] };
   return run.exitCode === 0 && report?.numPassedTests > 0 ? { result: 'passed', detail: '' } : broken(run);
 }
 
@@ -42,13 +47,38 @@ async function runTests(workbench: Workbench, ...words: string[]): Promise<Findi
   const file = join(workbench.root, 'report.json');
   rmSync(file, { force: true });
   const reporting = ['--reporter=dot', '--reporter=json', `--outputFile.json=${file}`];
-  const run = await workbench.run('vitest', 'run', '--bail=1', ...reporting, ...words);
+  const run = await workbench.run(
+    'vitest',
+    'run',
+    '--bail=1',
+    `--testTimeout=${TEST_TIMEOUT_MS}`,
+    ...reporting,
+    ...words,
+  );
   return judgeTests(run, existsSync(file) ? JSON.parse(readFileSync(file, 'utf8')) : undefined);
 }
 
+const GENERATED = 'test/generated';
+
 export const CHECKS: readonly Check[] = [
-  { number: 1, name: 'model-based tests', run: (workbench) => runTests(workbench, 'test/model') },
-  { number: 3, name: 'exhaustive exploration', run: (workbench) => runTests(workbench, 'test/exploration') },
+  {
+    number: 1,
+    name: 'model-based tests',
+    run: (workbench) =>
+      runTests(workbench, 'test/model/machines.test.ts', 'test/model/certification.test.ts'),
+  },
+  {
+    number: 2,
+    name: 'tests written by gen-tests',
+    // From the sound source, like the files that a user has kept.
+    prepare: (workbench) => workbench.run('tsx', 'runtime-node/cli/main.ts', 'gen-tests', '--out', GENERATED),
+    run: (workbench) => runTests(workbench, '--no-isolate', '--maxWorkers=1', GENERATED),
+  },
+  {
+    number: 3,
+    name: 'exhaustive exploration',
+    run: (workbench) => runTests(workbench, 'test/exploration/cluster.test.ts'),
+  },
   {
     number: 4,
     name: 'simulation',

@@ -24,7 +24,7 @@ describe('only a failed assertion or a failed seed is a catch', () => {
     numPassedTests: assertionResults.filter(({ status }) => status === 'passed').length,
     testResults: [{ assertionResults }],
   });
-  const failure = (message) => ({ fullName: 'a test', status: 'failed', failureMessages: [message] });
+  const failure = (message) => ({ status: 'failed', failureMessages: [message] });
 
   test.each([
     ['failed', 1, reportOf(failure('AssertionError: expected 1 to be 2'))],

@@ -2,7 +2,7 @@ import type { Mutant } from './catalogue.ts';
 import type { Check, Finding } from './checks.ts';
 import { patchedFiles, type Workbench } from './workbench.ts';
 
-const MAX_DETAIL_LENGTH = 110;
+const MAX_DETAIL_LENGTH = 160;
 
 export interface Trial {
   workbench: Workbench;
@@ -39,7 +39,10 @@ export async function holdTrial(trial: Trial): Promise<string[]> {
 async function checkOriginal({ workbench, checks, seeds, log }: Trial): Promise<void> {
   const errors = await workbench.typeErrors();
   if (errors) throw new Error(`The source does not compile even without a mutant:\n${errors}`);
-  for (const { number, name, run } of checks) {
+  for (const { number, name, prepare, run } of checks) {
+    const preparation = await prepare?.(workbench);
+    if (preparation && preparation.exitCode !== 0)
+      throw new Error(`Check ${number} (${name}) cannot be prepared:\n${preparation.output}`);
     const { result, detail } = await run(workbench, seeds);
     if (result !== 'passed')
       throw new Error(`Check ${number} (${name}) fails without any mutant:\n${detail}`);

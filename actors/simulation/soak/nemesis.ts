@@ -1,6 +1,8 @@
+import * as v from 'valibot';
 import type { Effect } from '../../../machines/events.ts';
 import type { Message } from '../../../machines/messages.ts';
 import { isVoter, type ReplicaId } from '../../../machines/vocabulary.ts';
+import { checkOptions, wholeNumber } from '../../replica/settings.ts';
 import { replicaOf } from '../../replica/stm.ts';
 import type { SimulatedCluster } from '../cluster.ts';
 import type { Random } from '../random.ts';
@@ -22,7 +24,7 @@ const CUES: readonly (Message['type'] | Effect['type'])[] = [
 ];
 
 export interface NemesisOptions {
-  /** The kinds of fault to draw from. By default, all. */
+  /** The kinds of fault to draw from, by default all. One that is listed twice comes twice as often. */
   faults?: readonly FaultName[];
   /** The mean time from one fault to the next. */
   intervalMs?: number;
@@ -30,6 +32,17 @@ export interface NemesisOptions {
   isReckless?: boolean;
 }
 
+const FAULTS_RULE = `must be a list of some of ${FAULT_NAMES.join(', ')}`;
+
+const optionEntries = {
+  faults: v.optional(
+    v.pipe(v.array(v.picklist(FAULT_NAMES, FAULTS_RULE), FAULTS_RULE), v.nonEmpty(FAULTS_RULE)),
+  ),
+  intervalMs: v.optional(wholeNumber(1, 3_600_000)),
+  isReckless: v.optional(v.boolean('must be true or false')),
+};
+
+/** One fault that struck. `heal` may have ended it before its time. */
 export interface FaultRecord {
   name: FaultName;
   description: string;
@@ -53,6 +66,7 @@ export class Nemesis {
   #cancelNext: (() => void) | undefined;
 
   constructor(cluster: SimulatedCluster, options: NemesisOptions = {}) {
+    checkOptions(optionEntries, options);
     this.#cluster = cluster;
     this.#random = cluster.random.fork();
     this.#faults = options.faults ?? FAULT_NAMES;
@@ -87,11 +101,12 @@ export class Nemesis {
     return this;
   }
 
-  /** Ends every fault, and boots the replicas that are down. */
+  /** Ends every fault, and boots the replicas that are down and may come back. */
   heal(): void {
     this.#cancelNext?.();
     this.#cancelNext = this.#cue = undefined;
     for (const injury of this.#injuries.keys()) this.#end(injury);
+    for (const id of this.#retired) this.#cluster.crash(id);
   }
 
   #drawVictim(): ReplicaId {
