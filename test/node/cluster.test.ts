@@ -137,10 +137,15 @@ describe('three voters', () => {
     }
   });
 
-  test('after stop() nothing keeps the process alive', async () => {
+  test('after thousands of transactions and many reconnects, stop() leaves nothing behind', async () => {
     const program = runProgram('start-and-stop.ts', tempFolder(), ...(await freePeers(3)));
     expect(await program.exited).toEqual([0, null]);
-    expect(JSON.parse(program.output)).toEqual({ value: 1, alive: [] });
+    expect(JSON.parse(program.output)).toEqual({
+      value: 3000,
+      blocked: 'NOT_RUNNING',
+      alive: [],
+      listeners: 0,
+    });
   });
 });
 
