@@ -47,7 +47,8 @@ export function registerClass(type: ObjectType, prototype: object): void {
   }
   if (!sources.has(prototype)) sources.set(prototype, classOf(prototype));
   const earlier = registerType(type, prototype);
-  if (!earlier?.prototype || sourceOf(sources.get(earlier.prototype)) === sourceOf(sources.get(prototype)))
+  if (!earlier?.prototype || sourceOf(sources.get(earlier.prototype)) === sourceOf(sources.get(prototype))) {
     return;
+  }
   earlier.refusal = `another class has since taken the name ${type.name}. Pass each class a name of its own, such as 'shop.${type.name}', where it is marked or registered`;
 }

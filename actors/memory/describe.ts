@@ -62,8 +62,9 @@ export function describeTransaction(heap: Heap, transaction: DecodedTransaction)
   const writes = transaction.writes.slice(0, FIELDS_SHOWN);
   const changes = transaction.changes.slice(0, FIELDS_SHOWN);
   const names = new Map<Field, string>();
-  for (const creation of transaction.creations.slice(0, FIELDS_SHOWN))
+  for (const creation of transaction.creations.slice(0, FIELDS_SHOWN)) {
     names.set(creation.id, labelOf(creation));
+  }
   for (const id of new Set([...reads, ...changes.map((change) => change.id)])) {
     const cell = heap.known(id);
     if (!cell) continue;

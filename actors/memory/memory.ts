@@ -99,8 +99,9 @@ export class Memory implements ReplicatedMemory<DecodedTransaction> {
     checkFunction(listener, 'The second argument of stm.watch');
     const { closedBy, isOpen, wakeups } = this.#scheduler;
     if (closedBy) throw closedBy;
-    if (running.attempt)
+    if (running.attempt) {
       throw new InvalidArgumentError('A body may run many times. Call stm.watch in tx.onCommit.');
+    }
     const watcher = new Watcher<T>({ host: this.#host, heap: this.#heap, wakeups }, select, listener);
     if (isOpen) watcher.wake();
     else wakeups.addDue(watcher);
@@ -209,7 +210,8 @@ function checkCall(body: object, options: AtomicOptions | undefined): void {
   if (Symbol.toStringTag in body) throw new AsyncBodyError();
   const signal = options?.signal;
   if (signal === undefined) return;
-  if (typeof signal?.addEventListener !== 'function')
+  if (typeof signal?.addEventListener !== 'function') {
     throw new InvalidArgumentError('signal must be an AbortSignal.');
+  }
   if (signal.aborted) throw signal.reason;
 }

@@ -141,14 +141,11 @@ const Wrapper = TransactionObject('ObjectWrapper')(
     }
 
     get(): T {
-      if (!values.has(this))
-        values.set(
-          this,
-          Membrane.following(() => workingCopyOf(this)),
-        );
+      const value = values.get(this) ?? Membrane.following(() => workingCopyOf(this));
+      values.set(this, value);
       // A watcher that only returns the value has read it too.
       void this.bytes;
-      return values.get(this) as T;
+      return value as T;
     }
 
     toJSON(): unknown {

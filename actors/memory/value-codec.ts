@@ -34,7 +34,7 @@ import { trackInstance } from './transaction-object.ts';
 import { running } from './transactions/attempt.ts';
 
 /** How the value inside an `ObjectWrapper` differs from other values. */
-export interface Wrapping {
+interface Wrapping {
   /** The transactional objects that it refers to. They are linked, not copied. */
   readonly links: object[];
   /** The type for an instance of an unmarked class. */
@@ -145,8 +145,9 @@ class GraphEncoder {
   }
 
   #encodedValuesOf(node: Node, { codec }: ObjectType): unknown[] {
-    if (this.#depth >= MAX_CODEC_DEPTH)
+    if (this.#depth >= MAX_CODEC_DEPTH) {
       throw this.#refusal(node, 'its codec leads back to it. Leave the cycle out');
+    }
     const data = codec ? codec.encode(node.source) : Reflect.get(node.source, 'data');
     return [encodeGraph(data, this.#wrapping, this.#depth + 1)];
   }

@@ -82,8 +82,9 @@ export class ByteWriter {
     const bytes = this.#bytes;
     const at = this.#end;
     this.#end += length;
-    if (length > SHORT_TEXT)
+    if (length > SHORT_TEXT) {
       return encoder.encodeInto(value, bytes.subarray(at, at + length)).read === length;
+    }
     let bits = 0;
     for (let index = 0; index < length; index++) {
       const code = value.charCodeAt(index);

@@ -26,7 +26,7 @@ export interface Reference {
 export const isReference = (value: unknown): value is Reference =>
   typeof value === 'object' && value !== null && 'id' in value;
 
-export type Resolve = (id: number) => unknown;
+type Resolve = (id: number) => unknown;
 
 export function writeVersion(writer: ByteWriter): void {
   writer.byte(FORMAT_VERSION);

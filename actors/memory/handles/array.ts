@@ -58,7 +58,7 @@ function element(cell: ArrayCell, key: PropertyKey): unknown {
   return index < 0 ? ABSENT : read(cell, index);
 }
 
-export function presentIndexes(cell: ArrayCell): string[] {
+function presentIndexes(cell: ArrayCell): string[] {
   const keys: string[] = [];
   for (let index = 0, size = sizeOf(cell); index < size; index++) {
     if (cell.content.get(index) !== ABSENT) keys.push(String(index));
@@ -131,8 +131,9 @@ const traps: ProxyHandler<ArrayTarget> = {
   has: ({ cell }, key) => element(cell, key) !== ABSENT || inherits(cell, key),
 
   getOwnPropertyDescriptor({ cell }, key) {
-    if (key === 'length')
+    if (key === 'length') {
       return { value: sizeOf(cell), writable: true, enumerable: false, configurable: false };
+    }
     const value = element(cell, key);
     return value === ABSENT ? undefined : plainProperty(expose(value, cell));
   },

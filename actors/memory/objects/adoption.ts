@@ -84,8 +84,9 @@ const LONGEST_KEY_SHOWN = 60;
 
 /** How a path goes on to `key`, such as `.balance` or `["alice"]`. */
 export function stepTo(key: unknown, kind: ObjectType['kind']): string {
-  if (typeof key !== 'string')
+  if (typeof key !== 'string') {
     return `[${isObject(key) ? 'object' : String(key).slice(0, LONGEST_KEY_SHOWN)}]`;
+  }
   const shown = key.length > LONGEST_KEY_SHOWN ? `${key.slice(0, LONGEST_KEY_SHOWN)}…` : key;
   return kind === 'record' && /^[A-Za-z_$][\w$]*$/.test(shown) ? `.${shown}` : `[${JSON.stringify(shown)}]`;
 }

@@ -30,7 +30,7 @@ function realArrayOf(array: TypedArray, type: ObjectType): TypedArray {
 }
 
 /** Unlike an assignment, this calls no setter and takes `__proto__` as data. */
-export function defineField(object: object, key: PropertyKey, value: unknown): void {
+function defineField(object: object, key: PropertyKey, value: unknown): void {
   if (key in object) {
     Object.defineProperty(object, key, { value, writable: true, enumerable: true, configurable: true });
   } else {

@@ -7,7 +7,7 @@ import { type UndoLog, undo } from '../objects/content.ts';
 import { distinct, fieldOf } from '../objects/fields.ts';
 import type { Heap } from '../objects/heap.ts';
 
-export type Ending = 'commit' | 'retry' | 'fail';
+type Ending = 'commit' | 'retry' | 'fail';
 
 /** State kept beside the shared objects during a body, and written to them when it ends. */
 export interface Draft {
@@ -145,8 +145,9 @@ export class Attempt {
   prepareToChange(cell: Cell): boolean {
     this.checkNotEnded();
     if (cell.seenIn !== this.number) this.meet(cell);
-    if (this.isReadOnly && cell.owner)
+    if (this.isReadOnly && cell.owner) {
       throw new NoTransactionError(nameOf(cell), 'by the selector of a watch');
+    }
     if (cell.isShared) return true;
     this.localSaves ??= new Map();
     if (!this.localSaves.has(cell)) this.localSaves.set(cell, cell.content.save());

@@ -128,8 +128,9 @@ export class Capture implements Hold {
   #expand(found: Found): void {
     const { type, content } = found;
     if (type.refusal) throw new NotShareableError(this.#pathTo(found.parent, found.index), type.refusal);
-    if (content.original)
+    if (content.original) {
       checkProperties(content.original, type, () => this.#pathTo(found.parent, found.index));
+    }
     const values = content.toArray();
     found.values = values;
     if (type.kind === 'binary') return;
