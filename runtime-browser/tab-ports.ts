@@ -21,10 +21,14 @@ async function loadJoinedTransport(options: ReplicaOptions): Promise<Transport> 
   return joinedTransport(options);
 }
 
-async function makeTabTransport(options: ReplicaOptions, owner: HostOwner): Promise<Transport> {
+async function makeTabTransport(
+  options: ReplicaOptions,
+  copy: TabStore,
+  owner: HostOwner,
+): Promise<Transport> {
   const [namespace, seatCount] = [namespaceOf(options), options.seats ?? DEFAULT_SEATS];
   await checkSeatCount(namespace, seatCount);
-  return new TabTransport({ namespace, seatCount, options }, owner);
+  return new TabTransport({ namespace, seatCount, options, copy }, owner);
 }
 
 /** The ports of the page's own replica. They touch nothing of the browser until the replica starts. */
@@ -34,11 +38,14 @@ export function tabPorts(options: ReplicaOptions, owner: HostOwner): TabPorts {
   // A replica opens its store first, so whatever may refuse this tab does so before anything is stored.
   const prepare = async (): Promise<void> => {
     await checkEnvironment();
-    transport = await (options.connect ? loadJoinedTransport(options) : makeTabTransport(options, owner));
+    transport = await (options.connect
+      ? loadJoinedTransport(options)
+      : makeTabTransport(options, store, owner));
   };
+  const store = new TabStore(namespaceOf(options), { prepare, lost: (error) => listener?.fail(error) });
   return {
     clock: browserClock,
-    store: new TabStore(namespaceOf(options), { prepare, lost: (error) => listener?.fail(error) }),
+    store,
     transport: {
       async open(replica) {
         listener = replica;

@@ -20,12 +20,18 @@ export class FencedStore implements Store {
   readonly #onLost: (error: StorageError) => void;
   readonly #holderKey = crypto.getRandomValues(new Uint32Array(2)).reduce((a, b) => a * 2 ** 20 + b, 0);
   #database: Promise<Database> | undefined;
+  #isReconnecting = false;
   #end: StorageError | undefined;
 
   /** `onLost` hears once that the database was taken over or cleared, or cannot be reopened. */
   constructor(name: string, onLost: (error: StorageError) => void) {
     this.#name = name;
     this.#onLost = onLost;
+  }
+
+  /** From when the connection drops until the data is known to be there still. */
+  get isInDoubt(): boolean {
+    return this.#isReconnecting || this.#end !== undefined;
   }
 
   async open(): Promise<void> {
@@ -107,8 +113,14 @@ export class FencedStore implements Store {
   #reconnect(): void {
     if (this.#end) return;
     this.#database?.then(({ close }) => close()).catch(() => undefined);
+    this.#isReconnecting = true;
     this.#database = this.#reopen(REOPEN_ATTEMPTS);
-    this.#database.catch((error: unknown) => this.#lose(storageErrorOf(error, this.#name)));
+    this.#database.then(
+      () => {
+        this.#isReconnecting = false;
+      },
+      (error: unknown) => this.#lose(storageErrorOf(error, this.#name)),
+    );
   }
 
   /** Browsers close connections for reasons of their own. The holder record shows that the data is still there. */

@@ -36,6 +36,10 @@ export class TabStore implements Store {
     this.#owner = owner;
   }
 
+  get isInDoubt(): boolean {
+    return this.#held?.store.isInDoubt ?? false;
+  }
+
   async open(): Promise<void> {
     await this.#owner.prepare();
     const previous = inSession((storage) => storage.getItem(this.#prefix));

@@ -7,6 +7,7 @@ import type { ReplicaId } from '../../machines/vocabulary.ts';
 import { browserClock } from '../clock.ts';
 import { type Release, takeLock } from '../locks.ts';
 import { FencedStore } from '../storage/fenced-store.ts';
+import type { Envelope } from './peer.ts';
 import type { Router } from './router.ts';
 import type { SeatClaim } from './seating.ts';
 
@@ -20,11 +21,12 @@ export interface SeatStatus extends Pick<Status, 'phase' | 'role' | 'reason'> {
   id: ReplicaId;
 }
 
-/** What all tabs of a cluster are configured with. */
 export interface TabSettings {
   namespace: string;
   seatCount: number;
   options: CommonOptions;
+  /** The page's own store, whose loss shows that the whole site is being cleared. */
+  copy: { readonly isInDoubt: boolean };
 }
 
 export interface SeatOwner {
@@ -95,9 +97,10 @@ export class Seat {
     const onError = (error: unknown): void => {
       if (this.stm === stm) this.#recoverFrom(error);
     };
+    const store = new FencedStore(this.#name, onError);
     const stm = new Stm(
       { ...options, id: this.id, members, onError, logger: options.logger && withoutErrors(options.logger) },
-      { transport: this.#newTransport(), store: new FencedStore(this.#name, onError), clock: browserClock },
+      { transport: this.#newTransport(store), store, clock: browserClock },
     );
     this.stm = stm;
     stm.onStatus((status) => this.stm === stm && this.#show(status));
@@ -133,8 +136,13 @@ export class Seat {
     this.#owner.changed();
   }
 
-  #newTransport(): Transport {
+  #newTransport(store: FencedStore): Transport {
     const from = this.id;
+    // Were seats to talk while the site is being cleared, an emptied one could store the name of a cluster
+    // whose data is gone, and so keep a new one from ever being founded.
+    const send = (to: Envelope['to'], packet: Uint8Array): void => {
+      if (!store.isInDoubt && !this.#settings.copy.isInDoubt) this.#router.send({ from, to, packet });
+    };
     let detach: (() => void) | undefined;
     return {
       open: async (listener) => {
@@ -147,8 +155,8 @@ export class Seat {
         this.#isListening = true;
         this.#owner.changed();
       },
-      send: (to, packet) => this.#router.send({ from, to, packet }),
-      broadcast: (packet) => this.#router.send({ from, to: 'voters', packet }),
+      send,
+      broadcast: (packet) => send('voters', packet),
       close: async () => {
         if (!detach) return;
         detach();

@@ -27,6 +27,20 @@ function trackConnections() {
   };
 }
 
+function reopenSlowly() {
+  const [{ open }, opened] = [IDBFactory.prototype, new Set()];
+  IDBFactory.prototype.open = function (name, version) {
+    const request = open.call(this, name, version);
+    const holdBack = (event) => {
+      event.stopImmediatePropagation();
+      setTimeout(() => request.onsuccess(), 1500);
+    };
+    if (opened.has(name)) request.addEventListener('success', holdBack);
+    opened.add(name);
+    return request;
+  };
+}
+
 describe('IndexedDB under running replicas', () => {
   test('connections that were closed are reopened', async () => {
     const tabs = await newTabs();
@@ -91,7 +105,9 @@ describe('IndexedDB under running replicas', () => {
 
   test("clearing the site's data stops every tab with the reason, and a reload starts a new cluster", async () => {
     const tabs = await newTabs();
-    const pages = await tabs.openMany(3);
+    await tabs.open();
+    // These two outlive the first, and must not copy the old cluster's name into its emptied seat.
+    const pages = await tabs.openMany(2, reopenSlowly);
     const [{ clusterId }] = await tabs.settled();
     await tabs.transfer(pages[0]);
     const session = await tabs.context.newCDPSession(pages[0]);
@@ -105,7 +121,10 @@ describe('IndexedDB under running replicas', () => {
         reason: expect.stringMatching(/was cleared.*Reload the page/),
       });
     }
-    await tabs.reload(pages[0]);
+    await pages[0].reload();
+    await pages[0].evaluate((options) => void app.start(options), tabs.options);
+    await eventually(() => statusOf(pages[0])).toMatchObject({ phase: 'running', reason: null });
+    await pages[0].waitForFunction(() => app.bank);
     expect((await statusOf(pages[0])).clusterId).not.toBe(clusterId);
     expect((await pages[0].evaluate(() => app.audit())).receipts).toEqual({});
   });
