@@ -40,10 +40,14 @@ export class Teller {
     return receipt;
   }
 
-  work(acknowledge, inFlight = 2) {
+  /** The pause leaves a small machine the time to open and close tabs meanwhile. */
+  work(acknowledge, { inFlight = 2, pauseMs = 50 } = {}) {
     this.#isWorking = true;
     this.#loops = Array.from({ length: inFlight }, async () => {
-      while (this.#isWorking) acknowledge(await this.transfer());
+      while (this.#isWorking) {
+        acknowledge(await this.transfer());
+        if (pauseMs > 0) await new Promise((resolve) => setTimeout(resolve, pauseMs * Math.random()));
+      }
     });
   }
 

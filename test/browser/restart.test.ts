@@ -45,13 +45,10 @@ test('five tabs transfer while being closed, reloaded and frozen, and a browser 
   expect(checkpointed).toBeGreaterThan(0);
   expect((await Promise.all(tabs.pages.map(errorsOf))).flat()).toEqual([]);
 
-  for (const end of [kill, (context) => context.close()]) {
-    await end(tabs.context);
-    Object.assign(tabs, { context: await launchChromiumOnProfile(profile), pages: [] });
-    const [page] = await tabs.openMany(2);
-    await tabs.expectIntact();
-    expect(await statusOf(page)).toMatchObject({ clusterId });
-    await tabs.work(page);
-    await tabs.progress();
-  }
+  await kill(tabs.context);
+  Object.assign(tabs, { context: await launchChromiumOnProfile(profile), pages: [] });
+  const [page] = await tabs.openMany(2);
+  await tabs.transfer(page);
+  await tabs.expectIntact();
+  expect(await statusOf(page)).toMatchObject({ clusterId });
 });

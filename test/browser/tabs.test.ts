@@ -7,10 +7,13 @@ const newTabs = useTabs();
 async function stallOf(tabs, page, disturb) {
   await page.evaluate(() => {
     globalThis.times = [];
-    app.teller.work((receipt) => {
-      times.push(performance.now());
-      console.debug(receipt);
-    }, 1);
+    app.teller.work(
+      (receipt) => {
+        times.push(performance.now());
+        console.debug(receipt);
+      },
+      { inFlight: 1, pauseMs: 0 },
+    );
   });
   await tabs.progress(3);
   await disturb();
