@@ -20,6 +20,8 @@ export interface Transport {
   send(to: ReplicaId, packet: Uint8Array): void;
   /** Sends to every other voter within reach. A non-voter may have just one. */
   broadcast(packet: Uint8Array): void;
+  /** Whether a good deal of what was sent to `peer` is still on its way. */
+  isBusy?(peer: ReplicaId): boolean;
   close(): Promise<void>;
 }
 
@@ -29,6 +31,8 @@ export interface TransportListener {
   /** Hints that spare a timeout. Either may be wrong or missing. */
   linkUp(peer: ReplicaId): void;
   linkDown(peer: ReplicaId): void;
+  /** A piece of a long packet has arrived, so its sender is alive. */
+  receiving?(from: ReplicaId): void;
   /** Tells a non-voter what the cluster lets it do. Until then it assumes 'write'. */
   granted(access: Access): void;
   /** Stops the replica for a reason that retrying cannot cure, such as a refused token. */

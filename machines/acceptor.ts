@@ -1,4 +1,4 @@
-import { assign, emit, enqueueActions, setup } from 'xstate';
+import { and, assign, emit, enqueueActions, setup } from 'xstate';
 import { type AcceptorEntry, type Effect, type EventOf, eventOf, send, tell } from './events.ts';
 import type { Message } from './messages.ts';
 import {
@@ -48,6 +48,8 @@ export const acceptor = setup({
     welcomeIsNewer: ({ context, event }) => eventOf(event, 'welcomed').trust.ballot > context.promised,
     // Votes in decided slots are forgotten, so a candidate that lacks those slots must fetch them first.
     candidateIsUpToDate: ({ context, event }) => eventOf(event, 'trialVote').decided >= context.decided,
+    // A voter with a hung disk would otherwise draw campaigns that it can never complete.
+    everyWriteIsStored: ({ context }) => context.lastStored === context.lastWrite,
     // Requiring that nothing was promised since the trial vote voids every campaign that began before a
     // peer rejoined, and with it any promise from that peer's earlier life. See docs/protocol.md.
     trialVoteStillHolds: ({ context, event }) => {
@@ -148,7 +150,7 @@ export const acceptor = setup({
     voting: {
       entry: 'announceVoting',
       on: {
-        trialVote: { guard: 'candidateIsUpToDate', actions: 'grant' },
+        trialVote: { guard: and(['candidateIsUpToDate', 'everyWriteIsStored']), actions: 'grant' },
         prepare: [
           { guard: 'trialVoteStillHolds', actions: ['promise', 'answerOnceStored'] },
           { actions: 'reject' },

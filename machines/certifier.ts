@@ -9,7 +9,7 @@ import {
   turnOf,
   withVerdicts,
 } from './sessions.ts';
-import { type BatchId, parseBatchId, type Slot } from './vocabulary.ts';
+import { type BatchId, parseBatchId, READER_MARK, type Slot } from './vocabulary.ts';
 
 export interface CertifierInput {
   /** Part of the replicated rules, so the same on all replicas. Small values are for exploration. */
@@ -39,6 +39,7 @@ export const certifier = setup({
   types: {} as { input: CertifierInput; context: CertifierContext; events: CertifierEvent; emitted: Effect },
   guards: {
     slotIsExhausted: ({ context }) => context.remaining.length === 0,
+    batchIsReaders: ({ context }) => batchOf(context).startsWith(READER_MARK),
     sessionHasExpired: ({ context }) => hasExpired(context.sessions, parseBatchId(batchOf(context)).session),
     batchIsDuplicate: ({ context }) => turnOf(context.sessions, batchOf(context)) === 'past',
     batchOvertookAnother: ({ context }) => turnOf(context.sessions, batchOf(context)) === 'later',
@@ -56,6 +57,9 @@ export const certifier = setup({
       enqueue.assign({ sessions: admit(sessions, batch, slot, maxSessions), remaining: remaining.slice(1) });
       enqueue.emit({ type: 'certify', slot, batch });
     }),
+    certifyUncounted: emit(
+      ({ context }): Effect => ({ type: 'certify', slot: context.slot, batch: batchOf(context) }),
+    ),
     skipBatch: assign({ remaining: ({ context }) => context.remaining.slice(1) }),
     announceExpiry: emit(({ context }) =>
       tell({ type: 'expired', session: parseBatchId(batchOf(context)).session, slot: context.slot }),
@@ -90,6 +94,8 @@ export const certifier = setup({
     certifying: {
       always: [
         { guard: 'slotIsExhausted', target: 'waiting', actions: 'finishSlot' },
+        // It is empty, so repeating it is harmless, and readers cannot crowd writers out of the table.
+        { guard: 'batchIsReaders', actions: ['certifyUncounted', 'skipBatch'] },
         { guard: 'sessionHasExpired', actions: ['announceExpiry', 'skipBatch'] },
         { guard: 'batchIsDuplicate', actions: 'skipBatch' },
         // Its origin will send it again, behind the one that went missing.

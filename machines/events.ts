@@ -98,11 +98,8 @@ export function eventOf(event: EventObject, type: string | string[]): EventObjec
   return event;
 }
 
-/** How many ticks it may take to carry this much. */
-export const transitTicks = (bytes: number): number => Math.floor(bytes / 2 ** 20);
-
 /** Resends thin out with age and size, so that a large batch does not queue behind its own copies. */
 export function isResendDue(ageTicks: number, bytes = 0): boolean {
-  const age = ageTicks / (1 + transitTicks(bytes));
+  const age = ageTicks / (1 + Math.floor(bytes / 2 ** 20));
   return age === 2 || age === 4 || age % 8 === 0;
 }

@@ -3,7 +3,7 @@ import { FAILURE_MODELS, type ReplicaId } from './vocabulary.ts';
 
 const count = v.pipe(v.number(), v.safeInteger(), v.minValue(0));
 const name = v.pipe(v.string(), v.maxLength(300));
-const batch = v.pipe(name, v.regex(/^\w+@\d{1,15}#\d{1,15}$/));
+const batch = v.pipe(v.string(), v.regex(/^\w{1,32}@\d{1,15}#\d{1,15}$/));
 const value = v.array(batch);
 const vote = v.object({ slot: count, ballot: count, value });
 

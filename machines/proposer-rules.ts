@@ -41,6 +41,8 @@ export interface ProposerContext extends ProposerInput {
   /** Counts down to the current state's timeout. */
   ticksLeft: number;
   rejoiners: Rejoiner[];
+  /** The rivals it has given way to since it last had a leader. Once each, for one may be deaf. */
+  yieldedTo: ReplicaId[];
   campaigns: number;
   timeouts: number;
   campaign: Campaign;
@@ -90,6 +92,7 @@ export const proposerRules = setup({
       !context.hasLeader || isLeader(context, eventOf(event, 'probe').from),
     rivalIsBetterPlaced: ({ context, event }) => {
       const { from, decided } = eventOf(event, 'probe');
+      if (context.yieldedTo.includes(from)) return false;
       return decided > context.decided || (decided === context.decided && from < context.id);
     },
     rivalIsPreparing: ({ context, event }) => eventOf(event, 'prepare').from !== context.id,
@@ -128,6 +131,9 @@ export const proposerRules = setup({
     windUp: assign({ ticksLeft: ({ context }) => context.patienceTicks }),
     // Voters wait for different times, so that a duel does not repeat.
     backOff: assign({ ticksLeft: ({ context }) => 2 + context.id }),
+    noteRival: assign({
+      yieldedTo: ({ context, event }) => including(context.yieldedTo, eventOf(event, 'probe').from),
+    }),
     noteTimeout: assign({ timeouts: ({ context }) => Math.min(context.timeouts + 1, MAX_STRETCH - 1) }),
     noteDecided: assign({ decided: ({ event }) => eventOf(event, ['decided', 'installed']).slot }),
     noteRejoiner: assign(({ context, event }) => {
@@ -142,7 +148,7 @@ export const proposerRules = setup({
     }),
     forgetLeader: enqueueActions(({ context, enqueue }) => {
       if (!context.hasLeader) return;
-      enqueue.assign({ hasLeader: false });
+      enqueue.assign({ hasLeader: false, yieldedTo: [] });
       enqueue.emit(tell({ type: 'leaderChanged', ballot: 0 }));
     }),
     supportLeader: emit(({ context: { ballot } }) => send(ownerOf(ballot), { type: 'support', ballot })),

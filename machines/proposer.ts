@@ -13,6 +13,7 @@ export const proposer = proposerRules.createMachine({
     hasLeader: false,
     ticksLeft: 0,
     rejoiners: [],
+    yieldedTo: [],
     campaigns: 0,
     timeouts: 0,
     campaign: newCampaign('', []),
@@ -61,7 +62,11 @@ export const proposer = proposerRules.createMachine({
       on: {
         grant: { guard: 'answersThisCampaign', actions: 'noteGrant' },
         probe: [
-          { guard: 'rivalIsBetterPlaced', target: 'following', actions: ['passProbeToAcceptor', 'backOff'] },
+          {
+            guard: 'rivalIsBetterPlaced',
+            target: 'following',
+            actions: ['passProbeToAcceptor', 'noteRival', 'backOff'],
+          },
           { actions: 'passProbeToAcceptor' },
         ],
         prepare: { guard: 'rivalIsPreparing', target: 'following', actions: 'windUp' },

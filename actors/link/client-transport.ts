@@ -80,6 +80,10 @@ export class ClientTransport implements Transport {
     this.#joined?.link.send(packet);
   }
 
+  isBusy(peer: ReplicaId): boolean {
+    return peer === this.#joined?.voter && this.#joined.link.isBusy;
+  }
+
   async close(): Promise<void> {
     this.#listener = undefined;
     this.#cancelRetry?.();
@@ -116,6 +120,7 @@ export class ClientTransport implements Transport {
       limitBytes: MAX_PACKET_BYTES,
       traffic: this.#traffic,
       receive: (packet) => this.#listener?.receive(voter, packet, 'write'),
+      receiving: () => this.#listener?.receiving?.(voter),
     });
     this.#joined = { voter, link };
     this.#failures = 0;

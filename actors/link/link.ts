@@ -32,6 +32,8 @@ export interface LinkOptions {
   limitBytes: number;
   traffic: Traffic;
   receive(packet: Uint8Array): void;
+  /** Follows each piece of a long packet but the last. */
+  receiving?(): void;
 }
 
 /**
@@ -68,6 +70,10 @@ export class Link {
     return this.#outbox.queuedBytes;
   }
 
+  get isBusy(): boolean {
+    return this.#outbox.isBusy;
+  }
+
   send(packet: Uint8Array): void {
     const { traffic } = this.#options;
     if (this.#outbox.push(packet)) {
@@ -90,7 +96,10 @@ export class Link {
     if (long) {
       long.bytes.set(chunk, long.filled);
       long.filled += chunk.length;
-      if (long.filled < long.bytes.length) return;
+      if (long.filled < long.bytes.length) {
+        this.#options.receiving?.();
+        return;
+      }
       this.#longPacket = undefined;
     }
     this.#deliver(long?.bytes ?? chunk);

@@ -36,6 +36,10 @@ export class Outbox {
     return this.#waitingBytes + (this.#unsentChunks?.length ?? 0);
   }
 
+  get isBusy(): boolean {
+    return this.queuedBytes + this.#unacknowledgedBytes > 2 * CHUNK_BYTES;
+  }
+
   /** Returns false if the packet was dropped. */
   push(packet: Uint8Array): boolean {
     if (this.#waitingBytes >= QUEUE_LIMIT_BYTES || packet.length > MAX_PACKET_BYTES) return false;

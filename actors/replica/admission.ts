@@ -11,6 +11,9 @@ const OPEN_TO_NON_VOTERS: ReadonlySet<Message['type']> = new Set([
   'forward',
 ]);
 
+/** Far more than a non-voter has to say in one turn. */
+const MAX_CLIENT_MESSAGES = 64;
+
 export interface Sender {
   id: ReplicaId;
   access: Access;
@@ -19,6 +22,7 @@ export interface Sender {
 /** Whether a well-formed message may reach the machines of a replica in `cluster`. */
 export function admits(cluster: string | null, sender: Sender, packet: Packet, message: Message): boolean {
   if (!isVoter(sender.id) && !OPEN_TO_NON_VOTERS.has(message.type)) return false;
+  if (!isVoter(sender.id) && packet.messages.length > MAX_CLIENT_MESSAGES) return false;
   // Greetings are how replicas find out whether they share a cluster.
   if (message.type === 'hello' || message.type === 'introduction') return true;
   if (cluster === null || packet.cluster !== cluster) return false;

@@ -3,6 +3,7 @@ import type { Slot } from '../../machines/vocabulary.ts';
 import { MalformedDataError, NotRunningError, StorageError } from '../errors.ts';
 import type { Clock, Store, Transport } from '../ports.ts';
 import type { Engine } from './engine.ts';
+import { blobIn } from './frame.ts';
 import { MemoryStore } from './memory-store.ts';
 import { drawLife } from './plan.ts';
 import { Replica } from './replica.ts';
@@ -10,7 +11,7 @@ import type { SnapshotStream } from './snapshot.ts';
 import { replicaOf, type Stm } from './stm.ts';
 import { Checkpoints, GENESIS } from './storage/checkpoints.ts';
 import type { Claim } from './storage/identity.ts';
-import { loadState } from './storage/loader.ts';
+import { loadState, type StoredVote } from './storage/loader.ts';
 import { IDENTITY_KEY, type Identity, put } from './storage/records.ts';
 
 const NO_NETWORK: Transport = { open: async () => {}, send() {}, broadcast() {}, close: async () => {} };
@@ -45,14 +46,31 @@ function backupFrom(engine: Engine): Backup {
 /** What a running replica has applied. Commits go on while the chunks are read. */
 export const backupOfReplica = (stm: Stm): Backup => backupFrom(replicaOf(stm).engine);
 
+/**
+ * The last acknowledged commits may survive only as votes, but a vote may also have lost. Either way it
+ * can be certified, as long as its transactions ran on the decided log alone. Returns how many cannot.
+ */
+function replayVotes(engine: Engine, votes: StoredVote[]): number {
+  const decided = engine.ledger.applied;
+  const ranOnDecidedLog = ({ value, payloads }: StoredVote): boolean =>
+    value.every((batch) =>
+      engine.ledger.chainsIn(blobIn(payloads, batch)).every(({ start }) => start <= decided),
+    );
+  const inOrder = votes.toSorted((a, b) => a.slot - b.slot);
+  for (const [index, vote] of inOrder.entries()) {
+    if (vote.slot !== engine.ledger.applied + 1 || !ranOnDecidedLog(vote)) return votes.length - index;
+    engine.replayTarget.replay(vote.slot, vote.value, vote.payloads);
+  }
+  return 0;
+}
+
 /** All that an open store holds, even a damaged one, which `findings` then describes. Writes nothing. */
 export async function backupOfStore(store: Store, clock: Clock): Promise<Backup & { findings: string[] }> {
   const { engine } = workbench(store, clock);
   const { votes, findings } = await loadState(store, engine.replayTarget);
-  // The last acknowledged commits may survive only as votes. Any order of proposals is a valid history.
-  for (const { slot, value, payloads } of votes.sort((a, b) => a.slot - b.slot)) {
-    if (slot === engine.ledger.applied + 1) engine.replayTarget.replay(slot, value, payloads);
-  }
+  const leftOut = replayVotes(engine, votes);
+  if (leftOut > 0)
+    findings.push(`${leftOut} later slots are left out, as it is not known what preceded them`);
   if (engine.ledger.applied === 0) {
     throw new StorageError(`The store holds no state that can be read. ${findings.join('; ')}`.trimEnd());
   }

@@ -1,4 +1,3 @@
-import { transitTicks } from '../../machines/events.ts';
 import type { Message, Received } from '../../machines/messages.ts';
 import { isVoter, type ReplicaId, type Slot } from '../../machines/vocabulary.ts';
 import { DecidedLog } from './decided-log.ts';
@@ -26,8 +25,6 @@ interface Need {
   first: Slot;
   isWaiting: boolean;
   idleTicks: number;
-  /** A large answer is given time to arrive before the same fetch is answered again. */
-  holdTicks: number;
 }
 
 interface Transfer {
@@ -43,6 +40,7 @@ export class CatchUpServer {
   readonly log = new DecidedLog();
   readonly #options: CatchUpOptions;
   readonly #needs = new Map<ReplicaId, Need>();
+  readonly #pulls = new Map<ReplicaId, Received<'pull'>>();
   readonly #voterProgress = new Map<ReplicaId, Slot>();
   readonly #idleTicksByClient = new Map<ReplicaId, number>();
   #transfers: Transfer[] = [];
@@ -58,28 +56,31 @@ export class CatchUpServer {
   receive(message: Received): void {
     if (!isVoter(message.from)) this.#idleTicksByClient.set(message.from, 0);
     if (message.type === 'fetch') {
-      const { from, first } = message;
-      const previous = this.#needs.get(from);
-      const holdTicks = previous?.first === first ? previous.holdTicks : 0;
-      this.#needs.set(from, { first, isWaiting: true, idleTicks: 0, holdTicks });
+      this.#needs.set(message.from, { first: message.first, isWaiting: true, idleTicks: 0 });
     } else if (message.type === 'pull') {
-      this.#serveChunk(message);
+      this.#pulls.set(message.from, message);
     } else if (message.type === 'progress' && this.#options.waitsForVoters && isVoter(message.from)) {
       this.#voterProgress.set(message.from, message.decided);
     }
   }
 
-  answerFetches(): void {
+  /** A peer gets one answer of each kind, however often it has asked since the last call. */
+  answer(): void {
+    this.#answerFetches();
+    for (const pull of this.#pulls.values()) this.#serveChunk(pull);
+    this.#pulls.clear();
+  }
+
+  #answerFetches(): void {
     const { log } = this;
     for (const [peer, need] of this.#needs) {
-      if (!need.isWaiting || need.holdTicks > 0 || need.first > log.last) continue;
+      if (!need.isWaiting || need.first > log.last) continue;
       need.isWaiting = false;
       if (need.first < log.first) {
         this.#needs.delete(peer);
         this.#options.send(peer, { type: 'compacted', through: log.first - 1 });
       } else {
-        const { values, payloads, bytes } = log.read(need.first, ANSWER_BYTES);
-        need.holdTicks = 2 * transitTicks(bytes);
+        const { values, payloads } = log.read(need.first, ANSWER_BYTES);
         this.#options.send(peer, { type: 'entries', first: need.first, values, decided: log.last }, payloads);
       }
     }
@@ -116,7 +117,6 @@ export class CatchUpServer {
     for (const transfer of this.#transfers) transfer.idleTicks++;
     this.#dropTransfers(({ idleTicks }) => idleTicks > patienceTicks);
     for (const [peer, need] of this.#needs) {
-      need.holdTicks = Math.max(0, need.holdTicks - 1);
       if (++need.idleTicks > patienceTicks) this.#needs.delete(peer);
     }
     for (const [client, idleTicks] of this.#idleTicksByClient) {

@@ -1,3 +1,4 @@
+import type { Slot } from '../../machines/vocabulary.ts';
 import { NotRunningError } from '../errors.ts';
 import type { Engine } from './engine.ts';
 import type { StableStorage } from './storage/stable-storage.ts';
@@ -14,6 +15,7 @@ export class Checkpointer {
   readonly #storage: StableStorage;
   #request: CommitRequest | undefined;
   #writing: Promise<void> = Promise.resolve();
+  #installed: Slot = 0;
   #isClosed = false;
 
   constructor(engine: Engine, storage: StableStorage) {
@@ -49,6 +51,19 @@ export class Checkpointer {
       }
       this.#engine.notify({ type: 'checkpointEnded' });
     });
+  }
+
+  noteInstalled(slot: Slot): void {
+    this.#installed = slot;
+  }
+
+  /** Waits for the checkpoint under way, and for any more that it takes to store a peer's snapshot. */
+  async secure(): Promise<void> {
+    let awaited: Promise<void>;
+    do {
+      awaited = this.#writing;
+      await awaited;
+    } while (this.#storage.checkpointed < this.#installed && this.#writing !== awaited);
   }
 
   #take(request: CommitRequest | undefined): CommitRequest | undefined {

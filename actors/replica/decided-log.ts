@@ -1,7 +1,8 @@
 import type { Slot, Value } from '../../machines/vocabulary.ts';
 import type { Blobs } from './frame.ts';
+import { weightOf } from './packet.ts';
 
-const SLOT_OVERHEAD_BYTES = 512;
+const SLOT_OVERHEAD_BYTES = 384;
 
 interface DecidedSlot {
   value: Value;
@@ -20,8 +21,7 @@ export class DecidedLog {
   }
 
   append(value: Value, payloads: Blobs): void {
-    let bytes = SLOT_OVERHEAD_BYTES;
-    for (const payload of payloads.values()) bytes += payload.length;
+    const bytes = SLOT_OVERHEAD_BYTES + weightOf(payloads);
     this.#slots.set(this.last + 1, { value, payloads, bytes });
     this.#bytes += bytes;
   }
@@ -40,7 +40,7 @@ export class DecidedLog {
     }
   }
 
-  read(first: Slot, limitBytes: number): { values: Value[]; payloads: Blobs; bytes: number } {
+  read(first: Slot, limitBytes: number): { values: Value[]; payloads: Blobs } {
     const values: Value[] = [];
     const payloads: Blobs = new Map();
     let bytes = 0;
@@ -51,6 +51,6 @@ export class DecidedLog {
       for (const [batch, payload] of slot.payloads) payloads.set(batch, payload);
       bytes += slot.bytes;
     }
-    return { values, payloads, bytes };
+    return { values, payloads };
   }
 }

@@ -102,7 +102,8 @@ export class Engine {
     for (const { payloads } of votes) this.#payloads.addAll(payloads);
     const plainVotes = votes.map(({ slot, ballot, value }) => ({ slot, ballot, value }));
     this.notify({ type: 'loaded', token, cluster, seed, trust, votes: plainVotes, damaged });
-    if (findings.length > 0) this.notify({ type: 'checkpointWanted' });
+    const isLogLong = this.storage.isCheckpointDue(this.#plan.tuning.checkpointBytes);
+    if (findings.length > 0 || isLogLong) this.notify({ type: 'checkpointWanted' });
   }
 
   halt(): void {
@@ -200,7 +201,7 @@ export class Engine {
     if (this.#state !== 'running') return;
     if (this.storage.isCheckpointDue(this.#plan.tuning.checkpointBytes)) this.#wantCheckpoint();
     this.#syncVotes();
-    this.#server.answerFetches();
+    this.#server.answer();
     this.#outbox.flush(this.#clusterId);
     if (this.#payloads.isSweepDue) this.#tidy();
     this.#endTurn();
@@ -250,7 +251,11 @@ export class Engine {
     finishSlot: ({ slot }) => this.ledger.finishSlot(slot),
     settle: ({ batch, outcome }) => this.ledger.settle(batch, outcome),
     join: (effect) => this.#notifyAfter(this.storage.join(effect), { type: 'joined' }),
-    catchUp: () => this.#notifyAfter(this.#memory.barrier(), { type: 'caughtUp' }),
+    catchUp: () =>
+      this.#notifyAfter(
+        this.#memory.barrier().then(() => this.checkpointer.secure()),
+        { type: 'caughtUp' },
+      ),
     ready: () => this.#owner.ready(),
     refuse: ({ reason }) => {
       throw new ClusterMismatchError(reason);
@@ -311,6 +316,7 @@ export class Engine {
 
   #install(snapshot: AssembledSnapshot, from: ReplicaId | null): void {
     this.ledger.install(snapshot);
+    this.checkpointer.noteInstalled(snapshot.slot);
     this.#server.log.restartAfter(snapshot.slot);
     this.system.dispatch({ type: 'installed', slot: snapshot.slot, sessions: snapshot.sessions, from });
   }

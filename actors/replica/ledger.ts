@@ -40,7 +40,7 @@ export class Ledger {
   }
 
   certify(slot: Slot, batch: BatchId, bytes: Uint8Array): Certification {
-    const chains = this.#decode(bytes);
+    const chains = this.chainsIn(bytes);
     const aborts = certify(chains, slot, this.#history, (transaction) => this.#memory.apply(transaction));
     const aborted = aborts.map(({ index }) => index);
     this.#memory.noteVerdicts(parseBatchId(batch).session, this.#ownBatches.has(batch), chains, aborted);
@@ -50,7 +50,7 @@ export class Ledger {
     return { slot, batch, chains, aborts, aborted };
   }
 
-  #decode(bytes: Uint8Array): readonly Chain[] {
+  chainsIn(bytes: Uint8Array): readonly Chain[] {
     try {
       return this.#memory.decode(bytes);
     } catch (error) {

@@ -2,7 +2,10 @@ import type { Message } from '../../machines/messages.ts';
 import type { ReplicaId } from '../../machines/vocabulary.ts';
 import type { Transport } from '../ports.ts';
 import type { Blobs } from './frame.ts';
-import { encodePacket } from './packet.ts';
+import { encodePacket, weightOf } from './packet.ts';
+
+const BULKY_BYTES = 256 * 1024;
+const REMEMBERED_MESSAGES = 64;
 
 type Addressee = ReplicaId | 'others';
 
@@ -15,12 +18,14 @@ interface Draft {
 export class Outbox {
   readonly #transport: Transport;
   #drafts = new Map<Addressee, Draft>();
+  #recentBulky: { to: Addressee; subject: string }[] = [];
 
   constructor(transport: Transport) {
     this.#transport = transport;
   }
 
   add(to: Addressee, message: Message, payloads?: Blobs): void {
+    if (payloads && weightOf(payloads) >= BULKY_BYTES && this.#isStillOnItsWay(to, message, payloads)) return;
     let draft = this.#drafts.get(to);
     if (!draft) {
       draft = { messages: [], payloads: new Map() };
@@ -28,6 +33,16 @@ export class Outbox {
     }
     draft.messages.push(message);
     for (const [batch, bytes] of payloads ?? []) draft.payloads.set(batch, bytes);
+  }
+
+  /** On a slow line, resends would otherwise queue behind their original faster than it drains. */
+  #isStillOnItsWay(to: Addressee, message: Message, payloads: Blobs): boolean {
+    const subject = [message.type, 'ballot' in message && message.ballot, ...payloads.keys()].join();
+    const isRepeat = this.#recentBulky.some(
+      (sent) => sent.subject === subject && [to, 'others'].includes(sent.to),
+    );
+    if (!isRepeat) this.#recentBulky = [...this.#recentBulky.slice(1 - REMEMBERED_MESSAGES), { to, subject }];
+    return isRepeat && to !== 'others' && this.#transport.isBusy?.(to) === true;
   }
 
   flush(cluster: string | null): void {

@@ -4,6 +4,9 @@ import type { BatchId } from '../../machines/vocabulary.ts';
 import { MalformedDataError } from '../errors.ts';
 import { type Blobs, blobIn, decodeFrame, encodeFrame, parse } from './frame.ts';
 
+const BATCH_OVERHEAD_BYTES = 128;
+const TOLERATED_SLACK_BYTES = 2048;
+
 /** The messages of one turn for one peer, with the bytes of every batch that they name. */
 export interface Packet {
   /** `null` while the sender belongs to no cluster. */
@@ -36,6 +39,17 @@ export function batchesIn(message: Message): BatchId[] {
   }
 }
 
+/** What batches count against a bound. Without the surcharge, empty ones would be free. */
+export function weightOf(payloads: Blobs): number {
+  let bytes = 0;
+  for (const payload of payloads.values()) bytes += payload.length + BATCH_OVERHEAD_BYTES;
+  return bytes;
+}
+
+/** A small view would keep a large packet alive for as long as the log holds the batch. */
+const detached = (view: Uint8Array): Uint8Array =>
+  view.buffer.byteLength > 2 * view.length + TOLERATED_SLACK_BYTES ? new Uint8Array(view) : view;
+
 export function encodePacket({ cluster, messages, payloads }: Packet): Uint8Array {
   let blobs = payloads;
   const plain = messages.map((message, index) => {
@@ -55,7 +69,7 @@ export function decodePacket(bytes: Uint8Array): Packet {
     if (!schema) throw new MalformedDataError('A packet holds a message of an unknown type.');
     if (fields.type === 'chunk') fields.bytes = blobIn(blobs, String(index));
     const message = parse(schema, fields);
-    for (const batch of batchesIn(message)) payloads.set(batch, blobIn(blobs, batch));
+    for (const batch of batchesIn(message)) payloads.set(batch, detached(blobIn(blobs, batch)));
     return message;
   });
   return { cluster: body.cluster, messages, payloads };

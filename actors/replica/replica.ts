@@ -4,6 +4,7 @@ import { Memory } from '../memory/memory.ts';
 import type { Access, Ports, TransportListener } from '../ports.ts';
 import { Engine } from './engine.ts';
 import { NewerFormatError } from './frame.ts';
+import { Heartbeats } from './heartbeats.ts';
 import { decodePacket, type Packet } from './packet.ts';
 import { type Plan, planOf } from './plan.ts';
 import type { ReplicaSettings } from './settings.ts';
@@ -27,6 +28,7 @@ export class Replica {
   readonly #plan: Plan;
   readonly #ports: Ports;
   readonly #ticker: Ticker;
+  readonly #heartbeats = new Heartbeats();
   readonly #lifecycle: Lifecycle = { phase: 'created', reason: null };
   #access: Access = 'write';
   #opening: Promise<unknown> = Promise.resolve();
@@ -46,7 +48,10 @@ export class Replica {
       report,
     });
     this.status = new StatusFeed(() => readStatus(this.#plan, this.engine, this.#lifecycle), report);
-    this.#ticker = new Ticker(ports.clock, this.#plan.tuning.heartbeatMs, () => this.engine.tick());
+    this.#ticker = new Ticker(ports.clock, this.#plan.tuning.heartbeatMs, () => {
+      this.#heartbeats.tick();
+      this.engine.tick();
+    });
     if (settings.logger) this.status.subscribe(statusLogger(settings.logger));
   }
 
@@ -58,6 +63,7 @@ export class Replica {
       await hooks.loaded();
       await this.#opened(this.#connect());
       await new Promise<void>((resolve, reject) => {
+        this.throwIfEnded();
         this.#readiness = { resolve, reject };
         this.#ticker.start();
         this.engine.run(recovered);
@@ -133,11 +139,20 @@ export class Replica {
       const { id, members } = this.#plan.claim;
       if (id !== null && isVoter(from) && (from === id || from >= members.length)) return;
       const packet = this.#decode(from, bytes);
-      if (packet) this.engine.receive({ id: from, access }, packet);
+      if (!packet) return;
+      this.#heartbeats.note(from, packet);
+      this.engine.receive({ id: from, access }, packet);
       this.#ticker.nudge();
     },
+    receiving: (from) => {
+      const packet = this.#heartbeats.repeat(from);
+      if (packet) this.engine.receive({ id: from, access: 'write' }, packet);
+    },
     linkUp: (peer) => isVoter(peer) && this.engine.notify({ type: 'linkUp', peer }),
-    linkDown: (peer) => isVoter(peer) && this.engine.notify({ type: 'linkDown', peer }),
+    linkDown: (peer) => {
+      this.#heartbeats.forget(peer);
+      if (isVoter(peer)) this.engine.notify({ type: 'linkDown', peer });
+    },
     granted: (access) => {
       this.#access = access;
       this.#applyAccess();

@@ -1,6 +1,6 @@
 import type { Effect, ReplicaEvent } from '../../machines/events.ts';
 import type { MessageOf } from '../../machines/messages.ts';
-import type { Ballot, ReplicaId, Slot, Vote } from '../../machines/vocabulary.ts';
+import { type Ballot, READER_MARK, type ReplicaId, type Slot, type Vote } from '../../machines/vocabulary.ts';
 import { PaxosStmError } from '../errors.ts';
 import type { StoreChange } from '../ports.ts';
 import type { Engine, Observer } from '../replica/engine.ts';
@@ -58,6 +58,7 @@ export class Invariants {
         for (const effect of effects) this.#check(id, engine, effect);
       },
       certified: ({ slot, batch, aborted }: Certification) =>
+        batch.startsWith(READER_MARK) ||
         this.#settle(id, `the verdict on batch ${batch}`, `slot ${slot}, aborting [${aborted}]`),
     };
   }

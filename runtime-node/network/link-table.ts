@@ -35,8 +35,9 @@ export class LinkTable {
       return;
     }
     const receive = (packet: Uint8Array) => this.listener?.receive(peer, packet, access);
+    const receiving = () => this.listener?.receiving?.(peer);
     const options = { clock: nodeClock, silenceMs: this.#silenceMs, traffic: this.traffic };
-    this.#links.set(peer, new Link(wire, { ...options, limitBytes, receive }));
+    this.#links.set(peer, new Link(wire, { ...options, limitBytes, receive, receiving }));
 
     const level = isVoter(peer) ? 'info' : 'debug';
     wire.onClose((reason) => {
@@ -50,6 +51,10 @@ export class LinkTable {
 
   send(to: ReplicaId, packet: Uint8Array): void {
     this.#links.get(to)?.send(packet);
+  }
+
+  isBusy(peer: ReplicaId): boolean {
+    return this.#links.get(peer)?.isBusy ?? false;
   }
 
   sendToAll(packet: Uint8Array): void {

@@ -58,6 +58,10 @@ export class VoterTransport implements Transport {
     this.mesh.links.sendToAll(packet);
   }
 
+  isBusy(peer: ReplicaId): boolean {
+    return (isVoter(peer) ? this.mesh : this.clientPort)?.links.isBusy(peer) ?? false;
+  }
+
   async close(): Promise<void> {
     await Promise.all([this.mesh.close(), this.clientPort?.close()]);
     this.#observation?.close();

@@ -39,6 +39,16 @@ describe('automatic checkpoints', () => {
     expect(keysOn(cluster, 0, 'manifest/')).toHaveLength(2);
   });
 
+  test('are taken even when every life is short', async () => {
+    const cluster = await clusterWithLog({ voters: 1, checkpointBytes: 5000 });
+    for (const life of range(30)) {
+      await cluster.settle(cluster.boot(0).started);
+      await appendMany(cluster, 0, [life]);
+      expect(keysOn(cluster, 0, 'journal/').length).toBeLessThan(40);
+    }
+    await expectLogEverywhere(cluster, range(30));
+  });
+
   test('a crash after any write leaves position, objects and duplicate table in step', async () => {
     for (const writes of range(45, 1)) {
       const cluster = await clusterWithLog({ checkpointBytes: 600, seed: writes });
@@ -109,6 +119,15 @@ describe('a transfer', () => {
     expect(engine.retainedSlots).toBeLessThanOrEqual(4);
     cluster.network.mendAll();
     await expectLogEverywhere(cluster, range(310));
+  });
+
+  test('is on the disk by the time the replica has started', async () => {
+    const { cluster, leader, laggard } = await withLaggard();
+    const { applied } = cluster.stm(leader).status();
+    cluster.network.mendAll();
+    cluster.wipe(laggard);
+    await cluster.start();
+    expect(cluster.stm(laggard).status().checkpointed).toBeGreaterThanOrEqual(applied);
   });
 
   test('with a damaged chunk is begun again', async () => {

@@ -167,12 +167,27 @@ describe('failure cases', () => {
     await expectLogEverywhere(cluster, ['detour']);
   });
 
-  test('a leader that can send but not hear is replaced', async () => {
-    const cluster = await clusterWithLog();
-    const [leader, ...others] = byRole(cluster);
-    for (const id of others) cluster.network.cutOneWay(id, leader);
-    await cluster.settle(append(cluster, others[0], 'replaced'), 5000);
-    expect(others).toContain(cluster.leader());
+  test.each([1, 20, 55])('a leader that can send but not hear is replaced (%i ms a hop)', async (delayMs) => {
+    for (const seed of range(4)) {
+      const cluster = await clusterWithLog({ seed, network: { delayMs: [delayMs, delayMs + 5] } });
+      const [leader, ...others] = byRole(cluster);
+      for (const id of others) cluster.network.cutOneWay(id, leader);
+      await cluster.settle(append(cluster, others[0], 'replaced'), 5000);
+      expect(others).toContain(cluster.leader());
+    }
+  });
+
+  test('a voter with a hung disk does not block an election', async () => {
+    for (const seed of range(8)) {
+      const cluster = await clusterWithLog({ seed });
+      const [leader, ...others] = byRole(cluster);
+      cluster.disk(others[seed % 2]).hold();
+      await appendMany(cluster, leader, ['before']);
+      cluster.crash(leader);
+      await cluster.run(300);
+      cluster.boot(leader);
+      expect(await cluster.settle(append(cluster, others[1 - (seed % 2)], 'after'), 5000)).toBe(2);
+    }
   });
 
   test.each([2, 4])('neither half of %i voters commits', async (voters) => {
@@ -265,4 +280,14 @@ describe('founding', () => {
       ]);
     }
   });
+});
+
+test('start() settles whenever stop() comes', async () => {
+  for (const jobs of range(60)) {
+    const cluster = new SimulatedCluster({ failureModel: 'RamHomogeneous' });
+    const { stm, started } = cluster.boot(0);
+    for (const _ of range(jobs)) await null;
+    void stm.stop();
+    await expect(cluster.settle(started, 1000)).rejects.toMatchObject({ code: 'NOT_RUNNING' });
+  }
 });

@@ -1,11 +1,20 @@
 import { beforeAll, expect, test } from 'vitest';
 import { PaxosStmError } from '../../actors/errors.ts';
-import { decodeRecord } from '../../actors/replica/frame.ts';
-import { decodePacket } from '../../actors/replica/packet.ts';
+import { decodeRecord, encodeFrame } from '../../actors/replica/frame.ts';
+import { decodePacket, encodePacket } from '../../actors/replica/packet.ts';
+import { replicaOf } from '../../actors/replica/stm.ts';
 import { journalSchema } from '../../actors/replica/storage/records.ts';
 import { Flight } from '../../actors/simulation/network.ts';
 import { Random } from '../../actors/simulation/random.ts';
-import { appendMany, clusterWithLog, expectLogEverywhere, forwardBatch, keysOn, range } from './support.ts';
+import {
+  appendMany,
+  clusterWithLog,
+  expectLogEverywhere,
+  forwardBatch,
+  keysOn,
+  logAt,
+  range,
+} from './support.ts';
 
 const OPTIONS = { nonVoters: 1, retainedLogBytes: 1024 };
 const samples = [];
@@ -85,4 +94,35 @@ test("a writer's unreadable batch is skipped by every replica alike", async () =
   await cluster.run(100);
   expect(cluster.stm(0).status().applied).toBeGreaterThan(applied);
   await expectLogEverywhere(cluster, []);
+});
+
+test('a client that asks for a chunk many times over gets it once', async () => {
+  const cluster = await clusterWithLog(OPTIONS);
+  const messages = range(60).map(() => ({ type: 'pull', transfer: 'greedy', index: 0 }));
+  const packet = encodePacket({ cluster: cluster.stm(0).status().clusterId, messages, payloads: new Map() });
+  const answers = [];
+  cluster.network.filter = (flight) => answers.push(...flight.messages) > 0;
+  cluster.network.launch(new Flight(100, 0, packet, 0));
+  await cluster.run(50);
+  expect(answers.filter(({ type }) => type === 'chunk')).toHaveLength(1);
+});
+
+test('a small batch does not keep the large packet that it came in', () => {
+  const messages = [{ type: 'forward', batch: 'a@0#0', size: 2, relayed: false }];
+  const blobs = new Map().set('a@0#0', Uint8Array.of(1, 2)).set('ballast', new Uint8Array(100_000));
+  const { payloads } = decodePacket(encodeFrame({ cluster: null, messages }, blobs));
+  expect(new Uint8Array(payloads.get('a@0#0').buffer)).toEqual(Uint8Array.of(1, 2));
+});
+
+test("a reader can neither fill the session table nor use up another reader's numbers", async () => {
+  const cluster = await clusterWithLog({ nonVoters: 2 });
+  for (const id of [100, 101]) await cluster.settle(cluster.boot(id, { access: 'read' }).started);
+  const contextOf = (id, machine) => replicaOf(cluster.stm(id)).engine.system.snapshotOf(machine).context;
+  const { sessions } = contextOf(0, 'certifier');
+  const { session, nextSequence } = contextOf(101, 'broadcaster');
+  for (const batch of [`${session}#${nextSequence}`, '_invented@0#0'])
+    forwardBatch(cluster, 100, batch, new Uint8Array());
+  await cluster.run(50);
+  expect(contextOf(0, 'certifier').sessions).toEqual(sessions);
+  expect(await logAt(cluster, 101)).toEqual([]);
 });

@@ -1,9 +1,10 @@
 import { isSameValue, type Slot, type Value } from '../../../machines/vocabulary.ts';
 import type { Store, StoreChange } from '../../ports.ts';
 import type { Blobs } from '../frame.ts';
+import { weightOf } from '../packet.ts';
 import { type JournalEntry, journalKey, put } from './records.ts';
 
-const ENTRY_OVERHEAD_BYTES = 128;
+export const ENTRY_OVERHEAD_BYTES = 128;
 
 /**
  * The numbered records of promises, votes and decided slots. One write is under way at a time, so a
@@ -35,11 +36,8 @@ export class Journal {
   append(entry: JournalEntry, payloads?: Blobs): void {
     if (entry.type === 'voted') this.#lastVotes.set(entry.slot, entry.value);
     this.#entries.push(entry);
-    let bytes = ENTRY_OVERHEAD_BYTES;
-    for (const [batch, payload] of payloads ?? []) {
-      this.#payloads.set(batch, payload);
-      bytes += payload.length;
-    }
+    for (const [batch, payload] of payloads ?? []) this.#payloads.set(batch, payload);
+    const bytes = ENTRY_OVERHEAD_BYTES + (payloads ? weightOf(payloads) : 0);
     this.appendedBytes += bytes;
     this.backlogBytes += bytes;
   }

@@ -2,8 +2,10 @@ import type { Trust } from '../../../machines/events.ts';
 import type { Slot, Value, Vote } from '../../../machines/vocabulary.ts';
 import { DAMAGE_KEY, type Store } from '../../ports.ts';
 import type { Blobs } from '../frame.ts';
+import { weightOf } from '../packet.ts';
 import type { AssembledSnapshot, SnapshotAssembly } from '../snapshot.ts';
 import { GENESIS } from './checkpoints.ts';
+import { ENTRY_OVERHEAD_BYTES } from './journal.ts';
 import {
   chunkKey,
   isDamage,
@@ -39,6 +41,8 @@ export interface StoredState {
   /** The application's data from the newest manifest that can be read. */
   commit: Uint8Array | undefined;
   nextSequence: number;
+  /** How much journal follows the checkpoint. */
+  journalBytes: number;
   trust: Trust | null;
   votes: StoredVote[];
   /** Promises or votes may be missing. */
@@ -64,7 +68,15 @@ export async function loadState(store: Store, target: ReplayTarget): Promise<Sto
 
   const isDamaged = brokenAt !== undefined || lostWrites;
   const [trust, votes] = [isDamaged ? null : replay.trust, [...replay.votes.values()]];
-  return { ...start, nextSequence: required + 1, trust, votes, isDamaged, findings };
+  return {
+    ...start,
+    nextSequence: required + 1,
+    journalBytes: replay.bytes,
+    trust,
+    votes,
+    isDamaged,
+    findings,
+  };
 }
 
 type Start = Pick<StoredState, 'checkpoint' | 'checkpointBytes' | 'commit'>;
@@ -107,6 +119,7 @@ async function installChunks(
 }
 
 class JournalReplay {
+  bytes = 0;
   trust: Trust | null = null;
   readonly votes = new Map<Slot, StoredVote>();
   readonly #target: ReplayTarget;
@@ -126,6 +139,7 @@ class JournalReplay {
       );
       for (const [offset, record] of (await Promise.all(reads)).entries()) {
         if (typeof record !== 'object') return start + offset;
+        this.bytes += ENTRY_OVERHEAD_BYTES * record.body.length + weightOf(record.blobs);
         for (const entry of record.body) this.#take(entry, record.blobs);
       }
     }

@@ -72,10 +72,12 @@ export class StableStorage {
     const state = await loadState(this.#store, target);
     this.#journal = new Journal(this.#store, state.nextSequence);
     this.#checkpoints = new Checkpoints(this.#store, state.checkpoint, state.checkpointBytes);
+    // Earlier lives count, or one that is always short would never checkpoint.
+    this.#checkpointedAtBytes = -state.journalBytes;
     this.commit = state.commit;
     const { trust, votes, findings } = state;
     const lostIdentity = !cluster && (stored === 'damaged' || (await this.#holdsHistory()));
-    const lostSeed = !cluster && seed !== null && state.checkpoint.slot !== seed.slot;
+    const lostSeed = seed !== null && state.checkpoint.slot < seed.slot;
     if (lostIdentity) findings.push('the identity record is damaged or missing');
     return { ...nothing, trust, votes, findings, damaged: state.isDamaged || lostIdentity || lostSeed };
   }

@@ -97,10 +97,15 @@ export const acceptorRules: Rulebook<AcceptorInput, AcceptorFacts> = {
       ({ before, after }) => after.isVoting && !before.isVoting && [tell({ type: 'voting' })],
     ),
     must(
-      'grants a trial vote to a candidate that is not behind',
+      'grants a trial vote to a candidate that is not behind, unless its disk is',
       'trialVote',
-      ({ event: { from, campaign, decided }, before: { isVoting, learned, promised, life } }) =>
-        isVoting && decided >= learned && [send(from, { type: 'grant', campaign, promised, life })],
+      ({
+        event: { from, campaign, decided },
+        before: { isVoting, learned, promised, life, stored, writes },
+      }) =>
+        isVoting &&
+        stored === writes &&
+        decided >= learned && [send(from, { type: 'grant', campaign, promised, life })],
     ),
     must(
       'promises a higher ballot if its life and promise are as they were at its grant',

@@ -57,6 +57,7 @@ function countSlot(facts: CertifierFacts, { slot, value }: EventOf<'decided'>): 
   facts.slot = slot;
   return value.flatMap((batch): Effect[] => {
     const { session, sequence } = splitBatch(batch);
+    if (batch.startsWith('_')) return [{ type: 'certify', slot, batch }];
     const fate = fateOf(facts, batch);
     if (fate !== 'counts') return fate === 'expired' ? [tell({ type: 'expired', session, slot })] : [];
     facts.counted.push({ session, sequence, slot, aborted: null });

@@ -4,6 +4,8 @@ import type { Value, Vote } from '../../../../machines/vocabulary.ts';
 import { isSame } from '../notation.ts';
 import { isMajority, ownerOf, sent } from './common.ts';
 
+const MAX_WAITING_BYTES = 64 * 2 ** 20;
+
 export interface Candidacy {
   name: string;
   /** The lives that had asked to rejoin before the first probe left. */
@@ -42,6 +44,8 @@ export interface ProposerFacts extends ProposerInput {
   /** Ticks since it heard its leader, counted its support or began a campaign. */
   quietTicks: number;
   rejoiners: Record<number, string>;
+  /** The rivals it has given way to since it last had a leader. */
+  rivals: number[];
   usedNames: string[];
   candidacy: Candidacy | null;
   term: Term | null;
@@ -79,10 +83,15 @@ export function endsReign(facts: ProposerFacts, event: ReplicaEvent): boolean {
   }
 }
 
-function givesWay({ id, decided }: ProposerFacts, { ballot }: Candidacy, event: ReplicaEvent): boolean {
+function givesWay(
+  { id, decided, rivals }: ProposerFacts,
+  { ballot }: Candidacy,
+  event: ReplicaEvent,
+): boolean {
   if (ballot !== 0) return event.type === 'reject' && event.ballot === ballot;
   if (event.type === 'prepare') return event.from !== id;
-  return event.type === 'probe' && (event.decided === decided ? event.from < id : event.decided > decided);
+  if (event.type !== 'probe' || rivals.includes(event.from)) return false;
+  return event.decided === decided ? event.from < id : event.decided > decided;
 }
 
 function addProposal(term: Term, value: Value): void {
@@ -104,7 +113,10 @@ function termAfter({ id, decided }: ProposerFacts, { ballot, covers, promises }:
 }
 
 function recordCandidacy(facts: ProposerFacts, candidacy: Candidacy, event: ReplicaEvent): void {
-  if (givesWay(facts, candidacy, event)) facts.candidacy = null;
+  if (givesWay(facts, candidacy, event)) {
+    facts.candidacy = null;
+    if (event.type === 'probe') facts.rivals.push(event.from);
+  }
   if ((event.type !== 'grant' && event.type !== 'promise') || event.campaign !== candidacy.name) return;
   if (event.type === 'grant' && candidacy.ballot === 0) {
     const { from, promised, life } = event;
@@ -133,7 +145,8 @@ function recordTerm(facts: ProposerFacts, term: Term, event: ReplicaEvent): void
     term.supporters[event.from] = true;
   } else if (event.type === 'forward') {
     const inHand = [...open.flatMap(({ value }) => value), ...term.waiting.map(({ batch }) => batch)];
-    if (!inHand.includes(event.batch)) term.waiting.push({ batch: event.batch, size: event.size });
+    const hasRoom = term.waiting.reduce((bytes, { size }) => bytes + size, 0) < MAX_WAITING_BYTES;
+    if (hasRoom && !inHand.includes(event.batch)) term.waiting.push({ batch: event.batch, size: event.size });
   } else if (event.type === 'tick') {
     for (const unchosen of open) unchosen.ageTicks++;
     if (facts.quietTicks < facts.patienceTicks) return;
@@ -160,6 +173,7 @@ function fillWindow({ windowSize, batchBytes }: ProposerFacts, term: Term): void
 
 function crown(facts: ProposerFacts, leader: number): void {
   facts.leader = leader;
+  facts.rivals = [];
   facts.highestWon = Math.max(facts.highestWon, leader);
   facts.quietTicks = 0;
   facts.candidacy = null;

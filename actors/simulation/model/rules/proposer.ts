@@ -168,6 +168,7 @@ export const proposerRules: Rulebook<ProposerInput, ProposerFacts> = {
     highestWon: 0,
     quietTicks: 0,
     rejoiners: {},
+    rivals: [],
     usedNames: [],
     candidacy: null,
     term: null,

@@ -60,6 +60,15 @@ export const certifierScenarios: Scenario<CertifierInput, CertifierFacts>[] = [
     ],
   },
   {
+    name: "a reader's batches",
+    input: { maxSessions: 1 },
+    depth: 3,
+    offers: (facts) => [
+      ...decisions(facts, [['a@0#0'], ['a@0#1'], ['_r@0#0'], ['_r@0#3', '_s@0#0']]),
+      ...nextVerdict(facts),
+    ],
+  },
+  {
     name: 'a long session',
     input: {},
     opening: [{ type: 'decided', slot: 1, value: [0, 1, 2, 3, 4, 5].map((sequence) => `a@0#${sequence}`) }],

@@ -119,6 +119,13 @@ export const proposerScenarios: ProposerScenario[] = [
     ],
   },
   {
+    name: 'a rival that cannot hear',
+    input,
+    opening: [voting, probe(0, 0), tick, tick, tick],
+    depth: 3,
+    offers: (facts) => [probe(0, 0), tick, ...nextAnswer(facts)],
+  },
+  {
     name: 'campaigns that time out',
     input,
     opening: [voting],
@@ -161,7 +168,14 @@ export const proposerScenarios: ProposerScenario[] = [
     input: { ...input, windowSize: 1 },
     opening: [...elected, forward(0), accepted(1, 1)],
     depth: 6,
-    offers: () => [forward(1, 4), forward(2, 6), forward(3), accepted(0, 1), accepted(0, 2), accepted(1, 2)],
+    offers: () => [
+      forward(1, 4),
+      forward(2, 6),
+      forward(3, 64 * 2 ** 20),
+      accepted(0, 1),
+      accepted(0, 2),
+      accepted(1, 2),
+    ],
   },
   {
     name: 'staying in office',
