@@ -175,3 +175,17 @@ test.each([1, 2, 3, 4, 5, 6])(
     expect(cluster.members[0].aborts).toBeGreaterThan(0);
   },
 );
+
+test('a slow replica gets its turn though unrelated writes keep turning the write history over', async () => {
+  const cluster = new Cluster(2);
+  const [fast, slow] = await cluster.share({ cells: Array(33_000).fill(0), own: 0 });
+  cluster.members[0].delay = 3;
+  cluster.members[1].delay = 20;
+  const stop = { isSet: false };
+  const bulk = keepBusy(cluster, 0, 1, () => void fast.cells.fill(cluster.now), stop);
+  await cluster.tick(10);
+  const call = cluster.memories[1].atomic(() => slow.own++).then(() => (stop.isSet = true));
+  for (let ticks = 0; ticks < 400 && !stop.isSet; ticks++) await cluster.tick(1);
+  expect([stop.isSet, cluster.members[1].aborts > 2]).toEqual([true, true]);
+  await cluster.run(Promise.all([call, bulk.done]));
+});

@@ -7,6 +7,8 @@ import { FieldFilter } from '../objects/fields.ts';
 
 /** A transaction that has lost this often claims its turn. */
 export const LOSSES_TO_CLAIM = 2;
+/** By now it may be losing because the write history turns over while it travels. Only a pause helps. */
+const LOSSES_TO_CLAIM_ALL = 6;
 /** A claimant may have crashed. The wait doubles with each loss, until it suits the slowest replica. */
 const FIRST_WAIT_MS = 40;
 const LONGEST_WAIT_MS = 8000;
@@ -20,6 +22,7 @@ interface BatchPlace {
 
 interface Claim extends BatchPlace {
   readonly reads: FieldFilter;
+  readonly coversAll: boolean;
   readonly expiresAtMs: number;
 }
 
@@ -64,7 +67,7 @@ export class Courtesy {
   holdsBack(writes: readonly Field[]): boolean {
     for (const claim of this.#claims) {
       if (claim.isOwn) break;
-      if (claim.reads.hasAny(writes)) return true;
+      if (claim.coversAll || claim.reads.hasAny(writes)) return true;
     }
     return false;
   }
@@ -92,7 +95,8 @@ export class Courtesy {
     if (reads.isEmpty || this.#claims.length >= MAX_CLAIMS) return;
     const waitMs = Math.min(LONGEST_WAIT_MS, FIRST_WAIT_MS * 2 ** (mostLosses - LOSSES_TO_CLAIM));
     if (from.isOwn) this.lastOwnClaimAt = from.slot;
-    this.#claims.push({ ...from, reads, expiresAtMs: this.#clock.now() + waitMs });
+    const coversAll = mostLosses >= LOSSES_TO_CLAIM_ALL;
+    this.#claims.push({ ...from, reads, coversAll, expiresAtMs: this.#clock.now() + waitMs });
     this.#setTimer();
   }
 
