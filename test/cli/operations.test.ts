@@ -50,7 +50,7 @@ test('status shows every voter, and fails without a majority', async () => {
     { id: 1, error: 'Nothing listens there.' },
     { id: 2, error: 'Nothing listens there.' },
   ]);
-  expect(await project.cli('get', 'x', '--timeout', 0.3)).toMatchObject(failure(3, 'Replica 1 (http'));
+  expect(await project.cli('get', 'x', '--timeout', 0.3)).toMatchObject(failure(3, 'Add --stale'));
   expect(await project.cli('get', 'after the loss', '--stale')).toMatchObject({ code: 0, stdout: '1\n' });
 });
 

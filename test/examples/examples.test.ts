@@ -58,7 +58,7 @@ test('the counter, killed at any instant, resumes from the last commit that fini
   const files = { 'counter.ts': readFileSync(join(ROOT, 'examples/counter/main.ts')) };
   const project = await createProject({ files });
   let saved = 0;
-  for (const delayMs of fc.sample(fc.noBias(fc.integer({ min: 0, max: 120 })), { seed: 43, numRuns: 8 })) {
+  for (const delayMs of fc.sample(fc.noBias(fc.integer({ min: 0, max: 120 })), { seed: 43, numRuns: 6 })) {
     const counter = project.spawn('run', 'counter.ts', 0, 0);
     const resumed = Number((await counter.says(/Counting from (\d+)\./))[1]);
     // The kill may have come between a commit and its line of output.

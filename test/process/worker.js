@@ -1,0 +1,48 @@
+// A program for `paxos-stm run`. It appends names to a shared list, and obeys one order per line of input.
+import { createInterface } from 'node:readline';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { PaxosSTM } from 'paxos-stm/node';
+
+const WRITERS = 4;
+const PAUSE_MS = 20;
+const [life] = process.argv.slice(2);
+
+const stm = PaxosSTM.getInstance();
+await stm.start();
+const lists = await stm.shared('lists', () => new Map());
+
+let writers = [];
+let serial = 0;
+let isWriting = false;
+
+async function write(list) {
+  while (isWriting) {
+    const name = `${life}.${serial++}`;
+    await stm.atomic(() => {
+      if (!lists.has(list)) lists.set(list, []);
+      lists.get(list).push(name);
+    });
+    console.log(`acknowledged ${name}`);
+    await sleep(PAUSE_MS);
+  }
+}
+
+const orders = {
+  write() {
+    isWriting = true;
+    writers = Array.from({ length: WRITERS }, (_, writer) => write(`${life}/${writer}`));
+  },
+  async rest() {
+    isWriting = false;
+    await Promise.all(writers);
+  },
+  report: () =>
+    stm
+      .atomic(() => [...lists.values()].flatMap((list) => [...list]), { fresh: true })
+      .then((names) => ({ names, hash: stm.stateHash() })),
+  status: () => stm.status(),
+};
+
+for await (const order of createInterface({ input: process.stdin })) {
+  console.log(`answer ${JSON.stringify((await orders[order]()) ?? {})}`);
+}
