@@ -1,5 +1,6 @@
 import { type AnyMachineSnapshot, getMicrosteps, type StateValue } from 'xstate';
 import type { Effect, ReplicaEvent } from '../../machines/events.ts';
+import { guardInWords } from './guards.ts';
 import { briefly, HEARTBEAT_TYPES } from './message-sample.ts';
 import type { Hop, MachineReport } from './report.ts';
 
@@ -35,10 +36,11 @@ function hopsOf({ before, event }: Step): Hop[] {
 
 function ruleOf({ before, event }: Step): MachineReport['step'] {
   const transitions = before.machine.getTransitionData(before, event);
+  const guarded = transitions.find(({ guard }) => guard);
   const isName = (part: unknown): part is string => typeof part === 'string';
   return {
     event: briefly(event),
-    guard: transitions.map(({ guard }): unknown => guard).find(isName) ?? null,
+    guard: guarded ? guardInWords(guarded.guard) : null,
     actions: transitions.flatMap(({ actions }): readonly unknown[] => actions).filter(isName),
   };
 }

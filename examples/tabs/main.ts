@@ -1,5 +1,6 @@
 import { createReplica, persistStorage } from 'paxos-stm/browser';
 import { book, bookBest, clear, emptyHall, endRound, giveBack, SEATS, startRush } from './hall.ts';
+import { offerPanel } from './panel.ts';
 import { Board, onClick, say, showStatus } from './view.ts';
 
 const ROUND_MS = 100;
@@ -9,6 +10,7 @@ const stm = createReplica({ cluster: 'box-office', onError: (error) => say(Strin
 stm.onStatus(showStatus);
 addEventListener('error', ({ error }) => say(String(error)));
 addEventListener('unhandledrejection', ({ reason }) => say(String(reason)));
+offerPanel(stm);
 await stm.start();
 
 const hall = await stm.shared('hall', emptyHall);

@@ -1,4 +1,5 @@
 import type { AnyStateNode, AnyTransitionDefinition } from 'xstate';
+import { guardInWords } from '../../actors/observation/guards.ts';
 import type { Hop } from '../../actors/observation/report.ts';
 
 /** Stands for every state of a region, as the source of a transition that the region itself defines. */
@@ -35,25 +36,43 @@ function endsOf({ path: from }: AnyStateNode, { path: to }: AnyStateNode) {
   };
 }
 
-function transitionsIn(node: AnyStateNode): AnyTransitionDefinition[] {
-  const own = [...[...node.transitions.values()].flat(), ...(node.always ?? [])];
-  return [...own, ...childrenOf(node).flatMap(transitionsIn)];
-}
+const transitionsOf = (node: AnyStateNode): AnyTransitionDefinition[] => [
+  ...[...node.transitions.values()].flat(),
+  ...(node.always ?? []),
+];
+
+const transitionsIn = (node: AnyStateNode): AnyTransitionDefinition[] => [
+  ...transitionsOf(node),
+  ...childrenOf(node).flatMap(transitionsIn),
+];
+
+const staysPut = ({ source, target = [] }: AnyTransitionDefinition): boolean =>
+  target.every((node) => node === source);
+
+export const triggerOf = (event: string, guard: string | null): string =>
+  `${event} ${guard ? `[${guard}]` : ''}`.trim() || 'otherwise';
+
+const ruleOf = ({ eventType, guard }: AnyTransitionDefinition): string =>
+  triggerOf(eventType, guard ? guardInWords(guard) : null);
+
+/** What a state handles without being left for another. */
+export const innerRulesOf = (node: AnyStateNode): string[] =>
+  transitionsOf(node).filter(staysPut).map(ruleOf);
 
 export function edgesOf(root: AnyStateNode): Edge[] {
   const edges = new Map<string, Edge>();
-  for (const { source, target: targets = [], eventType, guard } of transitionsIn(root)) {
+  for (const transition of transitionsIn(root).filter((candidate) => !staysPut(candidate))) {
+    const { source, target: targets = [], eventType } = transition;
+    const rule = ruleOf(transition);
     for (const target of targets) {
       const ends = endsOf(source, target);
       const key = `${ends.source} ${ends.target}`;
       const { events = [], labels = [], rules = [] } = edges.get(key) ?? {};
-      const condition = typeof guard === 'string' ? `[${guard}]` : guard ? '[…]' : '';
-      const trigger = [eventType || 'always', condition].join(' ').trim();
       edges.set(key, {
         ...ends,
         events: including(events, eventType),
-        labels: including(labels, eventType || (typeof guard === 'string' ? condition : 'always')),
-        rules: including(rules, `${trigger} → ${target.key}`),
+        labels: (eventType ? [eventType] : rule.split(/ (?=and |or )/)).reduce(including, labels),
+        rules: including(rules, `${rule} → ${target.key}`),
       });
     }
   }

@@ -100,7 +100,9 @@ export class BankRun implements Run {
       await runFor(TIMING.heartbeatMs);
     }
     bank.setTraffic(!scenario);
-    await runFor(scenario ? 0 : SANDBOX_WARM_UP_MS);
+    if (!scenario) await runFor(SANDBOX_WARM_UP_MS);
+    // The sandbox opens on something that moves.
+    while (!scenario && !this.#cue().inFlight('accept')) await runFor(1);
     this.startMs = cluster.scheduler.nowMs;
     const leader = cluster.leader() ?? 0;
     const [a = 0, b = 0] = cluster.voters.filter((id) => id !== leader);

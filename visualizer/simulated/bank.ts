@@ -4,7 +4,7 @@ import type { ReplicaId } from '../../machines/vocabulary.ts';
 import { ACCOUNTS } from '../model/actions.ts';
 import type { PendingCall } from '../model/scene.ts';
 
-const TRAFFIC_PAUSE_MS = [40, 150] as const;
+const TRAFFIC_PAUSE_MS = [25, 115] as const;
 /** Random traffic waits while this many calls are open, as it would pile up without a majority. */
 const MAX_TRAFFIC_PENDING = 3;
 

@@ -6,6 +6,8 @@ import { type Playback, type Player, SPEEDS } from './player.ts';
 import { DEFAULT_RECIPE, formatLink, type Recipe, recipeOf } from './recipe.ts';
 import { SCENARIO_NAMES, SCENARIOS } from './scenarios.ts';
 
+/** The timeline doubles whenever the run reaches its end. */
+const SHORTEST_TIMELINE_MS = 256;
 const COPIED_NOTICE_MS = 1500;
 
 interface ChoiceProps<T> {
@@ -104,7 +106,7 @@ function CopyLink({ player }: { player: Player }) {
 export function Transport({ player, playback }: { player: Player; playback: Playback }) {
   const { isPlaying, speed, startMs, reachedMs, seekingMs, scene, recipe, hasTraffic } = playback;
   const nowMs = Math.ceil(seekingMs ?? scene?.nowMs ?? 0);
-  const endMs = Math.max(Math.ceil(reachedMs), startMs + 1);
+  const endMs = startMs + 2 ** Math.ceil(Math.log2(Math.max(SHORTEST_TIMELINE_MS, reachedMs - startMs)));
   const shareOf = (atMs: number): string => `${(100 * (atMs - startMs)) / (endMs - startMs)}%`;
   return (
     <footer class="transport">

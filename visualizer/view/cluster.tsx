@@ -3,7 +3,7 @@ import { isVoter, majorityOf, type ReplicaId } from '../../machines/vocabulary.t
 import type { Act, Action } from '../model/actions.ts';
 import { nameOf, type PacketView, type ReplicaView, type Scene } from '../model/scene.ts';
 import { Card } from './card.tsx';
-import { exactly } from './format.ts';
+import { exactly, inWords } from './format.ts';
 import { meaningOf } from './glossary.ts';
 import { useSize } from './hooks.ts';
 import { IconButton } from './icon.tsx';
@@ -81,8 +81,8 @@ function summaryOf(replicas: readonly ReplicaView[]): string {
 
 function detailOf({ report, absence }: ReplicaView): string {
   if (absence || !report) return absence?.detail ?? `${absence?.word ?? ''}`;
-  const { reason, applied } = report.status;
-  return reason ?? `healthy, at slot ${exactly(applied)}`;
+  const { reason, phase, applied } = report.status;
+  return reason ?? `${phase === 'running' ? 'healthy' : inWords(phase)}, at slot ${exactly(applied)}`;
 }
 
 interface ClusterProps {

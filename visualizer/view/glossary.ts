@@ -1,7 +1,7 @@
 import type { MachineName } from '../../machines/catalogue.ts';
 import type { Message } from '../../machines/messages.ts';
 
-export type Family = 'election' | 'proposal' | 'answer' | 'catch-up';
+export type Family = 'election' | 'proposal' | 'answer' | 'decision' | 'catch-up';
 
 const MESSAGES: Record<Message['type'], [Family, string]> = {
   probe: ['election', 'A trial vote: would you back me as leader? It stores nothing and binds nobody.'],
@@ -18,7 +18,7 @@ const MESSAGES: Record<Message['type'], [Family, string]> = {
   ],
   accept: ['proposal', 'Phase 2 of Paxos: vote for this value in this slot.'],
   accepted: ['answer', 'The vote is stored. A majority of these decides the slot.'],
-  commit: ['answer', 'All that this ballot proposed is decided, up to this slot. It is the heartbeat too.'],
+  commit: ['decision', 'All that this ballot proposed is decided, up to this slot. It is the heartbeat too.'],
   support: ['answer', 'A follower still backs the leader. Without a majority of these it steps down.'],
   progress: ['catch-up', 'How far the sender has got, so that a replica that lags finds out.'],
   fetch: ['catch-up', 'Send me the decided slots from this one on.'],

@@ -3,7 +3,7 @@ import { nameOf, type ReplicaView } from '../model/scene.ts';
 import { Card } from './card.tsx';
 import { counted, exactly } from './format.ts';
 
-const MAX_INLINE_FIELDS = 3;
+const MAX_INLINE_CHARACTERS = 24;
 
 /** Its key is its text, so a new value is a new element, and lights up. */
 const Value = ({ text }: { text: string }) => (
@@ -13,10 +13,9 @@ const Value = ({ text }: { text: string }) => (
 );
 
 function Entry({ node: { key, text, size, children = [] } }: { node: PreviewNode }) {
-  const isInline =
-    size === children.length &&
-    size <= MAX_INLINE_FIELDS &&
-    children.every((child) => child.size === undefined);
+  const line = [key, ...children.flatMap((child) => [child.key, child.text])].join(' ');
+  const isFlat = size === children.length && children.every((child) => child.size === undefined);
+  const isInline = isFlat && line.length <= MAX_INLINE_CHARACTERS;
   return (
     <li>
       <div>

@@ -1,6 +1,6 @@
 import type { MachineReport } from '../../actors/observation/report.ts';
 import { type MachineName, machines } from '../../machines/catalogue.ts';
-import { edgesTaken } from '../charts/edges.ts';
+import { edgesTaken, triggerOf } from '../charts/edges.ts';
 import {
   type Arrow,
   type Box,
@@ -8,6 +8,7 @@ import {
   LINE_HEIGHT,
   type Point,
   type Size,
+  STATE_HEIGHT,
   scaleOf,
 } from '../charts/layout.ts';
 import { useSize } from './hooks.ts';
@@ -49,25 +50,38 @@ function Transition({
   );
 }
 
-function State({
-  box: { x, y, width, height, name, kind, isInitial },
-  isActive,
-}: {
-  box: Box;
-  isActive: boolean;
-}) {
+function State({ box, report }: { box: Box; report: MachineReport | undefined }) {
+  const { x, y, width, height, path, name, kind, isInitial, rules, lines } = box;
   const hasTitle = kind === 'group' || kind === 'region';
+  const isActive = report?.active.includes(path) ?? false;
+  const step = isActive ? report?.step : undefined;
+  const lastRule = step && triggerOf(step.event.split(' ')[0] ?? '', step.guard);
   return (
     <g
       class={`node ${kind}${isActive ? ' active' : ''}`}
       transform={`translate(${x} ${y})`}
       aria-current={isActive}
     >
+      {rules.length > 0 && <title>{`In ${name} it handles:\n${rules.join('\n')}`}</title>}
       <rect width={width} height={height} rx={kind === 'any' ? 10 : 8} />
-      {isInitial && <path class="initial" d="M-3 3l8 5-8 5z" />}
-      <text x={hasTitle ? 10 : width / 2} y={hasTitle ? 12 : height / 2}>
+      {isInitial && <path class="initial" d="M-4 9l8 5-8 5z" />}
+      <text
+        class="title"
+        x={hasTitle ? 10 : width / 2}
+        y={hasTitle ? 12 : Math.min(height, STATE_HEIGHT) / 2}
+      >
         {name}
       </text>
+      {lines.map((line, index) => (
+        <text
+          key={index}
+          class={line === lastRule ? 'rule fired' : 'rule'}
+          x={9}
+          y={STATE_HEIGHT + 5 + index * LINE_HEIGHT}
+        >
+          {line}
+        </text>
+      ))}
     </g>
   );
 }
@@ -81,7 +95,7 @@ function Drawing({
   report: MachineReport | undefined;
   room: Size;
 }) {
-  const chart = chartOf(machines[name].root, room);
+  const chart = chartOf(machines[name].root, room, report?.active ?? []);
   const scale = scaleOf(chart, room);
   const taken = edgesTaken(chart.arrows, report?.hops ?? []);
   const { width, height } = chart;
@@ -94,7 +108,7 @@ function Drawing({
       aria-label={`The ${name} machine`}
     >
       {chart.boxes.map((box, index) => (
-        <State key={index} box={box} isActive={report?.active.includes(box.path) ?? false} />
+        <State key={index} box={box} report={report} />
       ))}
       {chart.arrows.map((arrow, index) => (
         <Transition key={index} arrow={arrow} isTaken={taken.has(arrow)} />
