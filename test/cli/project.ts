@@ -27,12 +27,12 @@ export function spawnNode(args, { cwd = ROOT, env = {} } = {}) {
       child.kill(signal);
       return running.exited;
     },
-    /** Fails, with all that the process said, as soon as it ends without `condition` having come true. */
+    /** Fails with the process's last words if it ends, or takes too long, before `condition` holds. */
     until: (condition) =>
-      until(() => {
-        const result = condition();
-        if (result || running.code === undefined) return result;
-        throw new Error(`The process ended with ${running.code}:\n${running.stdout}\n${running.stderr}`);
+      until(
+        () => condition() || (running.code !== undefined && Promise.reject(new Error('It ended.'))),
+      ).catch(({ message }) => {
+        throw new Error(`${message}\n${running.stdout.slice(-300)}\n${running.stderr.slice(-6000)}`);
       }),
     says: (pattern) => running.until(() => (running.stdout + running.stderr).match(pattern)),
   };
