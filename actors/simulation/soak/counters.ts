@@ -2,10 +2,12 @@ import type { MachineName } from '../../../machines/catalogue.ts';
 import type { Effect, ReplicaEvent } from '../../../machines/events.ts';
 import type { Message } from '../../../machines/messages.ts';
 import type { Engine, Observer } from '../../replica/engine.ts';
+import { decodeRecord } from '../../replica/frame.ts';
 import type { Certification } from '../../replica/ledger.ts';
 import { replicaOf } from '../../replica/stm.ts';
+import { MANIFEST_PREFIX, manifestSchema } from '../../replica/storage/records.ts';
 import type { SimulatedCluster } from '../cluster.ts';
-import type { Scheduler } from '../scheduler.ts';
+import type { SimulatedDisk } from '../disk.ts';
 import { FAULT_NAMES, type FaultName } from './faults.ts';
 
 interface MachineStep {
@@ -96,25 +98,32 @@ export function count(counters: Counters, name: string, times = 1): void {
 /** Counts the rare paths that the replicas of `cluster` take from now on. */
 export function countRarePaths(cluster: SimulatedCluster): Counters {
   const counters = emptyCounters();
-  cluster.bootListeners.add((_, { stm }) => {
+  cluster.bootListeners.add((id, { stm }) => {
     const { engine } = replicaOf(stm);
-    engine.observers.add(observerOf(engine, cluster.scheduler, counters));
+    engine.observers.add(observerOf(engine, counters, isNewestManifestDamaged(cluster.disk(id))));
   });
   return counters;
 }
 
-function observerOf(engine: Engine, scheduler: Scheduler, counters: Counters): Observer {
+function isNewestManifestDamaged({ records }: SimulatedDisk): boolean {
+  const key = [...records.keys()].sort().findLast((name) => name.startsWith(MANIFEST_PREFIX)) ?? '';
+  const record = records.get(key);
+  try {
+    if (record) decodeRecord(key, manifestSchema, record);
+    return false;
+  } catch {
+    return true;
+  }
+}
+
+function observerOf(engine: Engine, counters: Counters, needsFallback: boolean): Observer {
   const note = <Evidence>(signs: Signs<Evidence>, evidence: Evidence): void => {
     for (const name in signs) if (signs[name]?.(evidence)) count(counters, name);
   };
-  let loadedIntactInStep: number | undefined;
   return {
     step: (machine, event, effects) => {
       note(STEP_SIGNS[machine], { event, effects, engine });
-      if (event.type === 'loaded' && !event.damaged) loadedIntactInStep = scheduler.steps;
-      // A replica that made up for a damaged checkpoint asks for a new one at once.
-      if (event.type === 'checkpointWanted' && loadedIntactInStep === scheduler.steps)
-        count(counters, FALLBACK);
+      if (needsFallback && event.type === 'loaded' && !event.damaged) count(counters, FALLBACK);
     },
     certified: (certification) => note(CERTIFICATION_SIGNS, certification),
   };
