@@ -77,7 +77,6 @@ export class ReplicaWatch implements Observer {
       status: status.current(),
       promised,
       votes: votes.map(({ slot, ballot }) => ({ slot, ballot, isStored: !unstored.has(slot) })),
-      outstanding: engine.system.snapshotOf('broadcaster').context.outstanding.length,
       machines: Object.fromEntries([...this.#traces].map(([name, trace]) => [name, trace.take()])),
       objects: memory.preview(VALUES_SHOWN),
       messages: this.#messages.take(),

@@ -73,8 +73,6 @@ export const Report = v.object({
   }),
   promised: count,
   votes: v.array(v.object({ slot: count, ballot: count, isStored: v.boolean() })),
-  /** Its own batches that wait for a verdict. */
-  outstanding: count,
   machines: v.record(text, machine),
   objects: v.object({ objectCount: count, registry: v.array(previewNode) }),
 

@@ -7,7 +7,9 @@ import type { Certification } from '../replica/ledger.ts';
 import type { AbortReport, FieldsReport, Tally, TransactionReport } from './report.ts';
 
 const MAX_TALLIES = 64;
-const FIELDS_SHOWN = 12;
+const FIELDS_SHOWN = 6;
+/** What the memory calls a field whose key it could not find, as in a large collection. */
+const UNNAMED = /^field [\da-f]+$/;
 const BATCHES_REMEMBERED = 64;
 
 /** What a batch wrote, by the index of the transaction. It holds no values. */
@@ -107,14 +109,16 @@ export class VerdictSample {
   }
 }
 
-/** Whoever reads a field also reads its object as a whole, which is not worth a mention. */
+/** Whoever reads a field also reads its object as a whole, which is not worth a mention. Labels come last. */
 function listOf(fields: FieldDescription[], total: number): FieldsReport {
   const all = fields.map(({ name }) => name);
   const isOwner = (name: string): boolean =>
     all.some((other) => other.startsWith(name) && /^[.[ ]/.test(other.slice(name.length)));
-  const names = all.filter((name) => !isOwner(name));
-  const shown = names.slice(0, FIELDS_SHOWN);
-  return { names: shown, more: total - all.length + names.length - shown.length };
+  const wanted = all.filter((name) => !isOwner(name));
+  const names = wanted.filter((name) => !UNNAMED.test(name));
+  const rankOf = (name: string): number => Number(name.startsWith('registry'));
+  const shown = names.toSorted((a, b) => rankOf(a) - rankOf(b)).slice(0, FIELDS_SHOWN);
+  return { names: shown, more: total - all.length + wanted.length - shown.length };
 }
 
 function absorb(tally: Tally, later: Tally): Tally {

@@ -83,11 +83,16 @@ export function edgesOf(root: AnyStateNode): Edge[] {
 export function edgesTaken<E extends Edge>(edges: readonly E[], hops: readonly Hop[]): Set<E> {
   return new Set(
     hops.flatMap(({ event, left, entered }) => {
-      const arriving = edges.filter(
-        ({ target, events }) => entered.includes(target) && events.includes(event),
+      const candidates = edges.filter(({ events }) => events.includes(event));
+      const own = candidates.filter(
+        ({ source, target }) => left.includes(source) && entered.includes(target),
       );
-      const own = arriving.filter(({ source }) => left.includes(source));
-      return own.length > 0 ? own : arriving.filter(({ source }) => source === ANY_STATE);
+      // A group that is entered anew shows it only in the change of its inner state.
+      const leadsThere = (target: string): boolean =>
+        entered.some((path) => `${path}.`.startsWith(`${target}.`));
+      return own.length > 0
+        ? own
+        : candidates.filter(({ source, target }) => source === ANY_STATE && leadsThere(target));
     }),
   );
 }

@@ -17,8 +17,9 @@ function troubleOf({ id, report, absence }: ReplicaView, latestSlot: number): st
 export function diagnose(replicas: readonly ReplicaView[]): { isWell: boolean; text: string } {
   const statuses = replicas.flatMap(({ report, absence }) => (report && !absence ? [report.status] : []));
   if (statuses.length === 0) {
-    const detail = replicas.find(({ absence }) => absence?.detail)?.absence?.detail;
-    return { isWell: !detail, text: detail ?? 'Waiting for the first reports…' };
+    const details = new Set(replicas.flatMap(({ absence }) => absence?.detail ?? []));
+    if (details.size === 0) return { isWell: true, text: 'Waiting for the first reports…' };
+    return { isWell: false, text: ['No replica can be watched.', ...details].join(' ') };
   }
   const latestSlot = Math.max(...statuses.map(({ applied }) => applied));
   const troubles = replicas.flatMap((replica) => troubleOf(replica, latestSlot) ?? []);

@@ -8,7 +8,7 @@ const BUCKET_MS = 1000;
 /** A real message takes a millisecond or so. Its picture takes this long, and follows it. */
 const FLIGHT_MS = 1300;
 /** The gap between two pictures on one link. */
-const HEADWAY_MS = 420;
+const HEADWAY_MS = 600;
 
 /** Turns the reports of live replicas into scenes, with their sampled messages set in motion. */
 export class Monitor {

@@ -41,7 +41,7 @@ export function LivePage({ monitor, subject }: LivePageProps) {
           <p role="status">{text}</p>
         </div>
       )}
-      <Dashboard scene={scene} isSampled onPause={() => monitor.isPaused.set(true)} />
+      <Dashboard scene={scene} isLive onPause={() => monitor.isPaused.set(true)} />
     </Shell>
   );
 }

@@ -3,6 +3,7 @@ import { ReplicaWatch } from '../../actors/observation/replica-watch.ts';
 import { replicaOf, type Stm } from '../../actors/replica/stm.ts';
 import type { SimulatedCluster } from '../../actors/simulation/cluster.ts';
 import type { Flight } from '../../actors/simulation/network.ts';
+import type { Message } from '../../machines/messages.ts';
 import type { ReplicaId, Slot } from '../../machines/vocabulary.ts';
 import { Board } from '../model/board.ts';
 import type { PacketView, PendingCall, Scene } from '../model/scene.ts';
@@ -112,7 +113,9 @@ export class Camera {
   #viewOf({ from, to, sentAtMs, arrivesAtMs, messages }: Flight): PacketView {
     const known = this.#subjects.get(to)?.stm.status() ?? { ballot: 0, applied: 0 };
     const news = messages.filter((message) => !isHeartbeat(message, known));
-    const ordered = [...news.reverse(), ...messages.filter((message) => !news.includes(message))];
+    const rankOf = (message: Message): number =>
+      news.includes(message) ? Number(message.type === 'commit') : 2;
+    const ordered = messages.toSorted((a, b) => rankOf(a) - rankOf(b));
     return {
       key: ++this.#packetsSeen,
       from,

@@ -90,7 +90,7 @@ export function SimulationPage({ player }: { player: Player }) {
       {scene ? (
         <Dashboard
           scene={scene}
-          isSampled={false}
+          isLive={false}
           focus={caption?.show}
           act={recipe.scenario === 'soak' ? undefined : act}
           onPause={() => player.setPlaying(false)}

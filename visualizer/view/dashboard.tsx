@@ -13,7 +13,7 @@ import { TransferForm } from './transfer-form.tsx';
 
 interface DashboardProps {
   scene: Scene;
-  isSampled: boolean;
+  isLive: boolean;
   /** Each new value turns the view to that replica and machine. */
   focus?: readonly [ReplicaId, MachineName];
   act?: Act;
@@ -21,7 +21,7 @@ interface DashboardProps {
 }
 
 /** The one view of every source. The scene changes with each frame; all but the ring follow only its picture. */
-export function Dashboard({ scene, isSampled, focus, act, onPause }: DashboardProps) {
+export function Dashboard({ scene, isLive, focus, act, onPause }: DashboardProps) {
   const [selected, select] = useState<ReplicaId>();
   const [machine, show] = useState<MachineName>('proposer');
   useLayoutEffect(() => {
@@ -32,8 +32,11 @@ export function Dashboard({ scene, isSampled, focus, act, onPause }: DashboardPr
 
   const { picture, pending } = scene;
   const { replicas } = picture;
-  const replica =
-    replicas.find(({ id }) => id === selected) ?? replicas.find(({ report }) => report) ?? replicas[0];
+  // Of a live cluster the leader is the one to look at. In a simulation, the one just crashed must stay selected.
+  const leader = replicas.find(
+    ({ report, absence }) => isLive && !absence && report?.status.role === 'leader',
+  );
+  const replica = replicas.find(({ id }) => id === selected) ?? leader ?? replicas[0];
   const [log, details] = useMemo(
     () => [
       <LogGrid key="log" picture={picture} selected={replica?.id} />,
@@ -46,14 +49,14 @@ export function Dashboard({ scene, isSampled, focus, act, onPause }: DashboardPr
           <Transactions
             picture={picture}
             pending={pending}
-            isSampled={isSampled}
+            isLive={isLive}
             form={act && replica && <TransferForm replica={replica} act={act} />}
           />
           <Objects replica={replica} />
         </div>
       </>,
     ],
-    [picture, pending, replica, machine, isSampled, act],
+    [picture, pending, replica, machine, isLive, act],
   );
   return (
     <main class="dashboard">

@@ -1,7 +1,7 @@
 import type { Tally } from '../../actors/observation/report.ts';
-import type { ReplicaId } from '../../machines/vocabulary.ts';
+import type { ReplicaId, Slot } from '../../machines/vocabulary.ts';
 import { type Cell, type CellState, cellOf, slotsShown } from '../model/log.ts';
-import { nameOf, type Picture } from '../model/scene.ts';
+import { nameOf, type Picture, type ReplicaView } from '../model/scene.ts';
 import { Card } from './card.tsx';
 import { counted, exactly } from './format.ts';
 import { useSize } from './hooks.ts';
@@ -13,7 +13,7 @@ const LEGEND: CellState[] = ['storing', 'accepted', 'decided', 'applied', 'check
 function markOf({ state, ballot }: Cell, tally: Tally | undefined): string {
   if (state === 'checkpointed') return '▪';
   if (state !== 'applied') return String(ballot ?? '');
-  if (!tally) return '✓';
+  if (!tally) return '·';
   return tally.aborts > 0 ? (tally.commits > 0 ? '✓✕' : '✕') : tally.commits > 0 ? '✓' : '–';
 }
 
@@ -27,20 +27,43 @@ const legend = (
   <ul class="legend">
     {LEGEND.map((state) => (
       <li key={state}>
-        <span class={`cell ${state}`}>{markOf({ state }, undefined)}</span>
+        <span class={`cell ${state}`}>{state === 'applied' ? '✓' : markOf({ state }, undefined)}</span>
         {state}
       </li>
     ))}
   </ul>
 );
 
-export function LogGrid({
-  picture: { replicas, verdicts },
-  selected,
-}: {
-  picture: Picture;
-  selected?: ReplicaId;
-}) {
+function Cells({ picture, replica, slots }: { picture: Picture; replica: ReplicaView; slots: Slot[] }) {
+  const cells = slots.map((slot) => ({ slot, ...cellOf(picture.replicas, replica, slot) }));
+  const applied = replica.report?.status.applied;
+  if (applied && cells.every(({ state }) => state === 'empty')) {
+    return (
+      <td colSpan={slots.length}>
+        <span class="cell behind">← at slot {exactly(applied)} in its last report</span>
+      </td>
+    );
+  }
+  return (
+    <>
+      {cells.map((cell, column) => {
+        const tally = picture.verdicts.get(cell.slot);
+        const isLost = tally && tally.aborts > 0 && tally.commits === 0;
+        return (
+          <td
+            key={column}
+            title={`${nameOf(replica.id)}, slot ${exactly(cell.slot)}: ${titleOf(cell, tally)}`}
+          >
+            <span class={`cell ${cell.state}${isLost ? ' lost' : ''}`}>{markOf(cell, tally)}</span>
+          </td>
+        );
+      })}
+    </>
+  );
+}
+
+export function LogGrid({ picture, selected }: { picture: Picture; selected?: ReplicaId }) {
+  const { replicas } = picture;
   const [ref, room] = useSize();
   const slots = slotsShown(
     replicas,
@@ -66,18 +89,7 @@ export function LogGrid({
             {replicas.map((replica) => (
               <tr key={replica.id} class={replica.absence && 'absent'} aria-current={replica.id === selected}>
                 <th scope="row">{nameOf(replica.id)}</th>
-                {slots.map((slot) => {
-                  const cell = cellOf(replicas, replica, slot);
-                  const tally = verdicts.get(slot);
-                  const title = `${nameOf(replica.id)}, slot ${exactly(slot)}: ${titleOf(cell, tally)}`;
-                  return (
-                    <td key={slot} title={title}>
-                      <span class={`cell ${cell.state}${tally?.aborts && !tally.commits ? ' lost' : ''}`}>
-                        {markOf(cell, tally)}
-                      </span>
-                    </td>
-                  );
-                })}
+                <Cells picture={picture} replica={replica} slots={slots} />
               </tr>
             ))}
           </tbody>

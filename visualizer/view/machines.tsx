@@ -16,7 +16,9 @@ function stateOf(report: MachineReport | undefined): string {
   return names.findLast((name) => name !== 'idle') ?? names[0] ?? '—';
 }
 
-function LastStep({ step }: { step: MachineReport['step'] | undefined }) {
+function LastStep({ report }: { report: MachineReport | undefined }) {
+  if (!report) return <footer class="step">This replica is not reporting.</footer>;
+  const { step } = report;
   if (!step) return <footer class="step">No event yet, apart from heartbeats.</footer>;
   return (
     <footer class="step">
@@ -83,7 +85,7 @@ export function Machines({ replica, shown, onShow }: MachinesProps) {
         ))}
       </div>
       <Statechart name={shown} report={reportOf(shown)} />
-      <LastStep step={reportOf(shown)?.step} />
+      <LastStep report={reportOf(shown)} />
       {isEnlarged && (
         <Gallery
           title={`The six machines of ${owner}`}

@@ -18,7 +18,7 @@ function Entry({ node: { key, text, size, children = [] } }: { node: PreviewNode
   const isInline = isFlat && line.length <= MAX_INLINE_CHARACTERS;
   return (
     <li>
-      <div>
+      <div title={`${key} ${text}`}>
         <b>{key}</b> {size === undefined ? <Value text={text} /> : <span class="type">{text}</span>}
         {isInline &&
           children.map((child, index) => (

@@ -127,16 +127,18 @@ interface PacketProps {
 
 function Packet({ packet, ends: [from, to], nowMs, isOpen, onOpen }: PacketProps) {
   const { sentAtMs, arrivesAtMs, isHeartbeat, messages } = packet;
+  // What non-voters send and fetch would bury the voters' talk if it were spelled out.
+  const isDot = isHeartbeat || !isVoter(packet.from) || !isVoter(packet.to);
   const type = messages[0]?.type ?? '';
-  const text = messages.length > 1 && !isHeartbeat ? `${type} +${messages.length - 1}` : type;
+  const text = messages.length > 1 ? `${type} +${messages.length - 1}` : type;
   const width = text.length * 6.1 + 14;
   const length = Math.hypot(to.x - from.x, to.y - from.y);
   const [dx, dy] = [(to.x - from.x) / length, (to.y - from.y) / length];
-  const clearance = Math.min(length / 2, from.radius + 14 + (isHeartbeat ? 0 : (Math.abs(dx) * width) / 2));
+  const clearance = Math.min(length / 2, from.radius + 14 + (isDot ? 0 : (Math.abs(dx) * width) / 2));
   const progress = Math.min(1, Math.max(0, (nowMs - sentAtMs) / (arrivesAtMs - sentAtMs || 1)));
   const along = clearance + progress * (length - 2 * clearance);
   // Each direction keeps to its own side of the link.
-  const aside = isHeartbeat ? 5 : LANE_OFFSET + (Math.abs(dy) * width) / 3;
+  const aside = isDot ? 5 : LANE_OFFSET + (Math.abs(dy) * width) / 3;
   const [x, y] = [from.x + dx * along - dy * aside, from.y + dy * along + dx * aside];
   const tip = Math.min(width / 2 / Math.abs(dx), 9 / Math.abs(dy)) + 3;
   return (
@@ -145,9 +147,9 @@ function Packet({ packet, ends: [from, to], nowMs, isOpen, onOpen }: PacketProps
       transform={`translate(${x} ${y})`}
       {...asButton(`${type} from ${nameOf(packet.from)} to ${nameOf(packet.to)}`, onOpen, isOpen)}
     >
-      <circle class="reach" r={isHeartbeat ? 9 : 16} />
-      {isHeartbeat ? (
-        <circle class="dot" r={3} />
+      <circle class="reach" r={isDot ? 9 : 16} />
+      {isDot ? (
+        <circle class="dot" r={isHeartbeat ? 3 : 4.5} />
       ) : (
         <>
           <path d={`M${tip} -4l6 4-6 4z`} transform={`rotate(${(Math.atan2(dy, dx) * 180) / Math.PI})`} />

@@ -85,20 +85,20 @@ function Transaction({ transaction, alias }: { transaction: TransactionView; ali
 interface TransactionsProps {
   picture: Picture;
   pending: readonly PendingCall[];
-  isSampled: boolean;
+  isLive: boolean;
   form: ComponentChildren;
 }
 
 export function Transactions({
   picture: { transactions, replicas },
   pending,
-  isSampled,
+  isLive,
   form,
 }: TransactionsProps) {
   const reports = replicas.flatMap(({ report }) => report ?? []);
   const alias = aliasesOf(reports.sort((a, b) => b.status.applied - a.status.applied)[0]?.objects);
   return (
-    <Card title="Transactions" note={isSampled ? 'newest first; a sample under load' : 'newest first'}>
+    <Card title="Transactions" note={isLive ? 'newest first; a sample under load' : 'newest first'}>
       <ol class="scroll">
         {pending.toReversed().map(({ key, origin, label }) => (
           <li key={key} class="pending">
