@@ -48,9 +48,7 @@ export async function backupOfFolder(path: string): Promise<Backup> {
       return backupOfStore(store, nodeClock);
     });
     if (findings.length > 0) {
-      tell(
-        `warning: ${path} is damaged (${findings.join('; ')}). Commits after slot ${backup.slot} are lost.`,
-      );
+      tell(`warning: In ${path}, ${findings.join('; ')}. Commits after slot ${backup.slot} may be lost.`);
     }
     return backup;
   } catch (cause) {
