@@ -1,4 +1,4 @@
-import { get, promisifyRequest, type UseStore } from 'idb-keyval';
+import { getMany, promisifyRequest, type UseStore } from 'idb-keyval';
 import { StorageError } from '../../actors/errors.ts';
 import type { Store, StoreChange } from '../../actors/ports.ts';
 import { trimmed } from '../bytes.ts';
@@ -20,6 +20,7 @@ export class FencedStore implements Store {
   readonly #onLost: (error: StorageError) => void;
   readonly #holderKey = crypto.getRandomValues(new Uint32Array(2)).reduce((a, b) => a * 2 ** 20 + b, 0);
   #database: Promise<Database> | undefined;
+  #nextRead: { keys: string[]; values: Promise<(Uint8Array | undefined)[]> } | undefined;
   #isReconnecting = false;
   #end: StorageError | undefined;
 
@@ -44,8 +45,18 @@ export class FencedStore implements Store {
     await this.#database;
   }
 
-  get(key: string): Promise<Uint8Array | undefined> {
-    return this.#run((use) => get<Uint8Array>(key, use));
+  /** Reads that are asked for together share a transaction, which costs far more than a read. */
+  async get(key: string): Promise<Uint8Array | undefined> {
+    if (!this.#nextRead) {
+      const keys: string[] = [];
+      const values = Promise.resolve().then(() => {
+        this.#nextRead = undefined;
+        return this.#run((use) => getMany<Uint8Array>(keys, use));
+      });
+      this.#nextRead = { keys, values };
+    }
+    const index = this.#nextRead.keys.push(key) - 1;
+    return (await this.#nextRead.values)[index];
   }
 
   async keys(prefix: string): Promise<string[]> {

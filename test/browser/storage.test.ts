@@ -171,6 +171,12 @@ describe('starting', () => {
     await tabs.expectIntact();
   });
 
+  test('the log that a new host would have to replay is kept short', async () => {
+    const page = await (await newTabs()).open();
+    await page.evaluate(() => app.stm.atomic((tx) => void tx.registry.set('text', 'x'.repeat(100_000))));
+    await eventually(async () => (await statusOf(page)).checkpointed).toBeGreaterThan(0);
+  });
+
   test('a reloaded tab recovers from its last application checkpoint', async () => {
     const tabs = await newTabs();
     const page = await tabs.visit();

@@ -41,6 +41,15 @@ test('asks for strict durability, and commits without waiting for results', asyn
   expect(commit.mock.contexts).toMatchObject([{ mode: 'readwrite', durability: 'strict' }]);
 });
 
+test('reads that are asked for together share one transaction', async () => {
+  const { store } = await opened();
+  await store.write([put('a', 1), put('b', 2)]);
+  const transaction = vi.spyOn(IDBDatabase.prototype, 'transaction');
+  const values = await Promise.all(['b', 'absent', 'a'].map((key) => store.get(key)));
+  expect(values.map((value) => value?.[0])).toEqual([2, undefined, 1]);
+  expect(transaction).toHaveBeenCalledOnce();
+});
+
 test('stores nothing of a write whose last value cannot be cloned', async () => {
   const { store } = await opened();
   await expect(
