@@ -7,6 +7,7 @@ import type { PendingCall } from '../model/scene.ts';
 const TRAFFIC_PAUSE_MS = [25, 115] as const;
 /** Random traffic waits while this many calls are open, as it would pile up without a majority. */
 const MAX_TRAFFIC_PENDING = 3;
+const CROSSING_CHANCE = 0.1;
 
 const Account = TransactionObject('Account')(
   class {
@@ -76,8 +77,9 @@ export class Bank {
       (id) => cluster.isUp(id) && cluster.stm(id).status().phase === 'running',
     );
     if (running.length === 0 || this.pending.length >= MAX_TRAFFIC_PENDING) return;
-    const from = random.below(ACCOUNTS.length);
-    const to = (from + 1 + random.below(ACCOUNTS.length - 1)) % ACCOUNTS.length;
+    // Calls take turns between two pairs of accounts, so that conflicts are the exception.
+    const from = 2 * (this.#calls % 2) + random.below(2);
+    const to = from ^ (random.chance(CROSSING_CHANCE) ? 2 : 1);
     this.transfer(random.pick(running), from, to, 1 + random.below(9));
   }
 }
