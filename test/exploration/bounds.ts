@@ -20,4 +20,6 @@ export const LARGE = [
   { slots: 1, voters: [restarting('kept', once, asking(1)), idle, asking(1)] },
   { slots: 1, voters: [restarting('lost', once, asking(1)), idle, once] },
   { slots: 1, voters: [once, restarting('lost', idle, once), once] },
+  { slots: 2, voters: [asking(1), restarting('lost'), asking(0)] },
+  { slots: 2, voters: [asking(1), restarting('kept'), asking(1)] },
 ];

@@ -67,12 +67,12 @@ describe('finds a counterexample', () => {
   });
 
   test('and prints it as a short run', () => {
-    const { counterexample } = explore(QUICK.duel, stuck('proposer', 'voteCompletesMajority', true));
+    const alone = { slots: 1, voters: [candidate, { campaigns: 0 }, { campaigns: 0 }] };
+    const { counterexample } = explore(alone, stuck('proposer', 'voteCompletesMajority', true));
     expect(counterexample).toMatchInlineSnapshot(`
-      "Bounds: 1 slot; 0 campaigns once; 2 campaigns once; resends
+      "Bounds: 1 slot; 0 campaigns once (asking 1)
       voter 0 times out
           to 1: probe campaign=v0.2 decided=0
-          to 2: probe campaign=v0.2 decided=0
       voter 1 hears from 0: probe campaign=v0.2 decided=0
           to 0: grant campaign=v0.2 promised=0 life=v1
       voter 0 hears from 1: grant campaign=v0.2 promised=0 life=v1

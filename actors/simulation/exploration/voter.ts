@@ -174,15 +174,16 @@ export class Voter {
       losesLateMessages: !this.#bounds.deliversLateMessages,
       probeReaches: (context, voter) =>
         !isUnheard(context) && (voter === this.id || voter === (boundsOf(context).asks ?? voter)),
-      proposer: new MachineGraph(machines.proposer, (context, snapshot) => ({
-        ...context,
-        ...{ ticksLeft: 0, timeouts: 0, campaigns: Math.max(0, campaignsLeft(context)) },
-        campaign:
-          isUnheard(context) || (snapshot.matches('following') && campaignsLeft(context) === 0)
-            ? null
-            : context.campaign,
-        window: { ...context.window, open: context.window.open.map((open) => ({ ...open, ageTicks: 0 })) },
-      })),
+      proposer: new MachineGraph(machines.proposer, (context, snapshot) => {
+        const isDone = campaignsLeft(context) <= 0 && (isUnheard(context) || snapshot.matches('following'));
+        return {
+          ...context,
+          ...{ ticksLeft: 0, timeouts: 0, campaigns: Math.max(0, campaignsLeft(context)) },
+          campaign: isDone || isUnheard(context) ? null : context.campaign,
+          yieldedTo: isDone ? null : context.yieldedTo,
+          window: { ...context.window, open: context.window.open.map((open) => ({ ...open, ageTicks: 0 })) },
+        };
+      }),
       acceptor: new MachineGraph(machines.acceptor, ({ lastWrite, lastStored, held, ...rest }) => ({
         ...rest,
         unstored: lastWrite - lastStored,

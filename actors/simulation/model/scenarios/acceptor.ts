@@ -43,6 +43,7 @@ export const acceptorScenarios: Scenario<AcceptorInput, AcceptorFacts>[] = [
     opening: founded,
     depth: 4,
     offers: (facts) => [
+      trialVote(0),
       prepare(101, 0, 0),
       prepare(202, 0, 0),
       prepare(202, 101, 0),
