@@ -17,6 +17,8 @@ export interface AcceptorInput {
 export interface AcceptorContext {
   life: Life;
   promised: Ballot;
+  /** The campaign that got its last promise in this life. No other gets one for the same ballot. */
+  promisedTo: string | null;
   /** The latest vote in each slot above `decided`. */
   votes: Vote[];
   decided: Slot;
@@ -53,8 +55,9 @@ export const acceptor = setup({
     // Requiring that nothing was promised since the trial vote voids every campaign that began before a
     // peer rejoined, and with it any promise from that peer's earlier life. See docs/protocol.md.
     trialVoteStillHolds: ({ context, event }) => {
-      const { ballot, promised, life, decided } = eventOf(event, 'prepare');
-      const isUnchanged = context.promised === promised || context.promised === ballot;
+      const { campaign, ballot, promised, life, decided } = eventOf(event, 'prepare');
+      const isRepeat = context.promised === ballot && context.promisedTo === campaign;
+      const isUnchanged = context.promised === promised || isRepeat;
       return life === context.life && isUnchanged && ballot > promised && decided >= context.decided;
     },
     ballotIsBelowPromised: ({ context, event }) => eventOf(event, 'accept').ballot < context.promised,
@@ -84,10 +87,10 @@ export const acceptor = setup({
       return send(from, { type: 'grant', campaign, promised, life });
     }),
     promise: enqueueActions(({ context, event, enqueue }) => {
-      const { ballot } = eventOf(event, 'prepare');
+      const { ballot, campaign } = eventOf(event, 'prepare');
       if (ballot === context.promised) return;
       const lastWrite = context.lastWrite + 1;
-      enqueue.assign({ promised: ballot, lastWrite });
+      enqueue.assign({ promised: ballot, promisedTo: campaign, lastWrite });
       enqueue.emit(store(lastWrite, { type: 'promised', ballot }));
     }),
     vote: enqueueActions(({ context, event, enqueue }) => {
@@ -126,6 +129,7 @@ export const acceptor = setup({
   context: ({ input }) => ({
     life: input.life,
     promised: 0,
+    promisedTo: null,
     votes: [],
     decided: 0,
     mustLearnThrough: 0,

@@ -12,6 +12,8 @@ export interface AcceptorFacts {
   /** The ballot and votes that it has written down, leaving out decided slots. */
   promised: number;
   votes: Vote[];
+  /** The campaign that it last made a promise to. */
+  campaign: string | null;
   writes: number;
   stored: number;
   /** Answers that wait for a write. */
@@ -23,7 +25,7 @@ const takesWelcome = (facts: AcceptorFacts, { trust }: EventOf<'welcomed'>): boo
 
 function deservesPromise(facts: AcceptorFacts, prepare: EventOf<'prepare'>): boolean {
   if (!facts.isVoting || prepare.life !== facts.life || prepare.decided < facts.learned) return false;
-  const isRepeat = prepare.ballot === facts.promised;
+  const isRepeat = prepare.ballot === facts.promised && prepare.campaign === facts.campaign;
   return prepare.ballot > prepare.promised && (isRepeat || prepare.promised === facts.promised);
 }
 
@@ -63,6 +65,7 @@ export const acceptorRules: Rulebook<AcceptorInput, AcceptorFacts> = {
     isVoting: false,
     promised: 0,
     votes: [],
+    campaign: null,
     writes: 0,
     stored: 0,
     owed: [],
@@ -78,6 +81,7 @@ export const acceptorRules: Rulebook<AcceptorInput, AcceptorFacts> = {
     if (event.type === 'decided' || event.type === 'installed') facts.learned = event.slot;
     if (event.type === 'stored') facts.stored = event.write;
     for (const effect of effects) if (effect.type === 'store') noteWrite(facts, effect.entry);
+    if (answer && event.type === 'prepare') facts.campaign = event.campaign;
     if (answer) facts.owed.push({ write: facts.writes, answer });
     facts.owed = facts.owed.filter(({ write }) => write > facts.stored);
     facts.votes = facts.votes.filter(({ slot }) => slot > facts.learned);

@@ -1,5 +1,6 @@
 import type { AcceptorInput } from '../../../../machines/acceptor.ts';
 import type { ReplicaEvent } from '../../../../machines/events.ts';
+import type { Received } from '../../../../machines/messages.ts';
 import { LOOKAHEAD_SLOTS, type Vote } from '../../../../machines/vocabulary.ts';
 import type { AcceptorFacts } from '../rules/acceptor.ts';
 import { accept, installed, type Scenario, valueFor, voteFor, when } from './scenario.ts';
@@ -14,7 +15,7 @@ const welcomed = (ballot: number, through: number, votes?: Vote[]): ReplicaEvent
   isStored: votes !== undefined,
 });
 
-const prepare = (ballot: number, promised: number, decided: number, life = 'now'): ReplicaEvent => ({
+const prepare = (ballot: number, promised: number, decided: number, life = 'now'): Received<'prepare'> => ({
   type: 'prepare',
   from: ballot % 100,
   campaign: `c${ballot}`,
@@ -45,6 +46,7 @@ export const acceptorScenarios: Scenario<AcceptorInput, AcceptorFacts>[] = [
     offers: (facts) => [
       trialVote(0),
       prepare(101, 0, 0),
+      { ...prepare(101, 0, 0), campaign: 'twin' },
       prepare(202, 0, 0),
       prepare(202, 101, 0),
       accept(101, 1),
