@@ -1,5 +1,6 @@
 import * as v from 'valibot';
 import { ConfigurationError } from '../actors/errors.ts';
+import { clientOptionEntries } from '../actors/link/client-options.ts';
 import {
   type CommonOptions,
   checkOptions,
@@ -23,15 +24,11 @@ export interface ReplicaOptions extends CommonOptions {
 
 export const DEFAULT_SEATS = 3;
 
-const LIST_RULE = 'must be a list of one or more URLs';
-
 const optionEntries = {
   ...commonOptionEntries,
   cluster: v.optional(v.pipe(v.string('must be a string'), v.nonEmpty('must not be empty'))),
   seats: v.optional(wholeNumber(1, MAX_VOTERS)),
-  // The finer rules for these two come with the network code, which only joined tabs load.
-  connect: v.optional(v.pipe(v.array(v.string(LIST_RULE), LIST_RULE), v.nonEmpty(LIST_RULE))),
-  token: v.optional(v.string('must be a string')),
+  ...clientOptionEntries,
 };
 
 const WHY_NOT_IN_TABS = {

@@ -2,7 +2,7 @@ import { resolve } from 'node:path';
 import { createSecureContext } from 'node:tls';
 import * as v from 'valibot';
 import { ConfigurationError, messageOf } from '../actors/errors.ts';
-import { clientOptionEntries } from '../actors/link/client-transport.ts';
+import { clientOptionEntries } from '../actors/link/client-options.ts';
 import type { Access } from '../actors/ports.ts';
 import {
   type CommonOptions,

@@ -2,7 +2,7 @@ import * as v from 'valibot';
 import type { ReplicaId } from '../../machines/vocabulary.ts';
 import type { Cancel, Clock, Transport, TransportListener } from '../ports.ts';
 import { type DialOptions, dial } from './dial.ts';
-import { ClientWelcome, errorOf, LINK_FORMAT, MAX_TOKEN_LENGTH, Refusal } from './handshake.ts';
+import { ClientWelcome, errorOf, LINK_FORMAT, Refusal } from './handshake.ts';
 import { Link, Traffic } from './link.ts';
 import { MAX_PACKET_BYTES } from './outbox.ts';
 import type { Reporter } from './reporter.ts';
@@ -12,34 +12,6 @@ const NEXT_VOTER_DELAY_MS = 20;
 const FIRST_ROUND_DELAY_MS = 100;
 const MAX_ROUND_DELAY_MS = 1000;
 const MAX_PATIENCE = 4;
-
-function isClientUrl(text: string): boolean {
-  try {
-    const { protocol, username, password, pathname, search, hash } = new URL(text);
-    return /^(http|ws)s?:$/.test(protocol) && pathname === '/' && !(username || password || search || hash);
-  } catch {
-    return false;
-  }
-}
-
-const URL_RULE = 'must be the URL of a client port, such as http://127.0.0.1:3001';
-const LIST_RULE = 'must be a list of one or more URLs';
-
-/** Valibot entries for the options of a non-voting replica, to spread into a platform's own. */
-export const clientOptionEntries = {
-  connect: v.optional(
-    v.pipe(
-      v.array(v.pipe(v.string(URL_RULE), v.check(isClientUrl, URL_RULE)), LIST_RULE),
-      v.nonEmpty(LIST_RULE),
-    ),
-  ),
-  token: v.optional(
-    v.pipe(
-      v.string('must be a string'),
-      v.maxLength(MAX_TOKEN_LENGTH, `must have at most ${MAX_TOKEN_LENGTH} characters`),
-    ),
-  ),
-};
 
 export interface ClientTransportOptions extends Pick<DialOptions, 'transports'> {
   /** The voters' client ports. */
