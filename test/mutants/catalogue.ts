@@ -69,8 +69,12 @@ const TAKEOVER = [
     ';',
   ]),
   mutant('trial-vote-outdated', 'A promise since the trial vote does not void it.', 'machines/acceptor.ts', [
-    'context.promised === promised || context.promised === ballot',
-    'context.promised <= ballot',
+    'context.promised === promised || isRepeat',
+    'context.promised < ballot || isRepeat',
+  ]),
+  mutant('ballot-promised-twice', 'Two campaigns get a promise for one ballot.', 'machines/acceptor.ts', [
+    ' && context.promisedTo === campaign',
+    '',
   ]),
   mutant(
     'lost-slot-announced',
