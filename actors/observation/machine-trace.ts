@@ -23,6 +23,10 @@ function pathsOf(value: StateValue | undefined): string[] {
 const isSameState = (a: StateValue, b: StateValue): boolean =>
   a === b || JSON.stringify(a) === JSON.stringify(b);
 
+/** Far cheaper than taking the step again, which few steps are worth. */
+const hasTarget = ({ before, event }: Step): boolean =>
+  before.machine.getTransitionData(before, event).some(({ target }) => target !== undefined);
+
 function hopsOf({ before, event }: Step): Hop[] {
   let from = pathsOf(before.value);
   return getMicrosteps(before.machine, before, event).flatMap(([{ value }], index) => {
@@ -72,14 +76,16 @@ export class MachineTrace {
   }
 
   take(): MachineReport {
-    const steps = this.#change ? [this.#change, ...this.#sinceChange] : this.#sinceChange;
-    const latest = steps.at(-1);
+    const latest = this.#sinceChange.at(-1) ?? this.#change;
     if (!latest) return this.#report;
+    const moves = [this.#change, this.#sinceChange.findLast(hasTarget)].flatMap((step) =>
+      step ? [hopsOf(step)] : [],
+    );
     this.#change = undefined;
     this.#sinceChange = [];
     this.#report = {
       active: pathsOf(this.#snapshot.value),
-      hops: steps.map(hopsOf).findLast((hops) => hops.length > 0) ?? this.#report.hops,
+      hops: moves.findLast((hops) => hops.length > 0) ?? this.#report.hops,
       step: ruleOf(latest),
     };
     return this.#report;

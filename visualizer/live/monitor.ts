@@ -5,6 +5,8 @@ import { NO_CALLS, type PacketView, type Scene } from '../model/scene.ts';
 import { Signal } from '../model/signal.ts';
 
 const BUCKET_MS = 1000;
+/** All but the ring is redrawn this often, however many replicas report. */
+const PICTURE_MS = 333;
 /** A real message takes a millisecond or so. Its picture takes this long, and follows it. */
 const FLIGHT_MS = 1300;
 /** The gap between two pictures on one link. */
@@ -13,7 +15,13 @@ const HEADWAY_MS = 600;
 /** Turns the reports of live replicas into scenes, with their sampled messages set in motion. */
 export class Monitor {
   readonly board = new Board(BUCKET_MS);
-  readonly scene = new Signal<Scene>(this.#sceneAt(0, []));
+  readonly scene = new Signal<Scene>({
+    nowMs: 0,
+    picture: this.board.picture,
+    packets: [],
+    cuts: [],
+    pending: NO_CALLS,
+  });
   readonly isPaused = new Signal(false);
   /** Why nothing can be shown, if that is so. */
   readonly problem = new Signal<string | undefined>(undefined);
@@ -36,11 +44,9 @@ export class Monitor {
     const nowMs = performance.now();
     this.board.passTime(nowMs);
     const packets = this.#packets.filter(({ arrivesAtMs }) => arrivesAtMs > nowMs);
-    this.scene.set(this.#sceneAt(nowMs, packets));
-  }
-
-  #sceneAt(nowMs: number, packets: PacketView[]): Scene {
-    return { nowMs, picture: this.board.picture, packets, cuts: [], pending: NO_CALLS };
+    const shown = this.scene.value;
+    const isDue = Math.floor(nowMs / PICTURE_MS) !== Math.floor(shown.nowMs / PICTURE_MS);
+    this.scene.set({ ...shown, nowMs, packets, picture: isDue ? this.board.picture : shown.picture });
   }
 
   /** A link shows each type of message once at a time, which bounds the packets and keeps them legible. */

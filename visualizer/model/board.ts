@@ -3,7 +3,7 @@ import { type BatchId, READER_MARK, type ReplicaId, type Slot } from '../../mach
 import type { Bucket, Picture, ReplicaView, TransactionView } from './scene.ts';
 
 export const BUCKETS_KEPT = 40;
-const TRANSACTIONS_KEPT = 40;
+const TRANSACTIONS_KEPT = 24;
 const SLOTS_KEPT = 128;
 const LIVES_KEPT = 256;
 
