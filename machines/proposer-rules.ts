@@ -102,6 +102,10 @@ export const proposerRules = setup({
       eventOf(event, ['grant', 'promise']).campaign === context.campaign.name,
     majorityGranted: ({ context }) => isMajority(context, context.campaign.grants.length),
     majorityPromised: ({ context }) => isMajority(context, context.campaign.promisers.length),
+    promiseWillNeverCome: ({ context: { campaign }, event }) => {
+      const { peer } = eventOf(event, 'linkDown');
+      return campaign.grants.some(({ from }) => from === peer) && !campaign.promisers.includes(peer);
+    },
     rejectsOwnBallot: ({ context, event }) => eventOf(event, 'reject').ballot === context.campaign.ballot,
 
     batchIsNewAndFits: ({ context: { window }, event }) =>

@@ -1,4 +1,4 @@
-import { and } from 'xstate';
+import { and, not, or } from 'xstate';
 import { newCampaign } from './campaign.ts';
 import { proposerRules } from './proposer-rules.ts';
 import { takeOver } from './slot-window.ts';
@@ -46,7 +46,8 @@ export const proposer = proposerRules.createMachine({
         commit: { guard: 'comesFromCurrentLeader', actions: 'windUp' },
         forward: { guard: 'canRelay', actions: 'relay' },
         probe: { guard: 'candidateIsNoRival', actions: 'passProbeToAcceptor' },
-        linkDown: { guard: 'leaderIsDown', target: 'probing' },
+        // Without a leader, the peer may be the rival that it is waiting for.
+        linkDown: { guard: or(['leaderIsDown', not('hasLeader')]), target: 'probing' },
         tick: [
           { guard: 'timeIsUp', target: 'probing' },
           { guard: 'hasLeader', actions: ['countDown', 'supportLeader'] },
@@ -69,6 +70,7 @@ export const proposer = proposerRules.createMachine({
           },
           { actions: 'passProbeToAcceptor' },
         ],
+        linkDown: { guard: 'promiseWillNeverCome', target: 'probing', reenter: true },
         prepare: { guard: 'rivalIsPreparing', target: 'following', actions: 'windUp' },
         tick: [
           { guard: 'timeIsUp', target: 'probing', reenter: true },
@@ -83,6 +85,7 @@ export const proposer = proposerRules.createMachine({
       on: {
         promise: { guard: 'answersThisCampaign', actions: 'notePromise' },
         reject: { guard: 'rejectsOwnBallot', target: 'following', actions: 'backOff' },
+        linkDown: { guard: 'promiseWillNeverCome', target: 'probing' },
         tick: [
           { guard: 'timeIsUp', target: 'probing', actions: 'noteTimeout' },
           { actions: ['countDown', 'sendPrepares'] },

@@ -8,7 +8,7 @@ const MIB = 1024 * KIB;
 export const MAX_VOTERS = 15;
 
 export interface Tuning {
-  /** How many slots a leader keeps open at once. */
+  /** How many slots a leader keeps open at once. More shortens the wait on slow lines, and makes batches smaller. */
   windowSize: number;
   /** The size at which a batch, or a slot, is closed. */
   batchBytes: number;
@@ -23,7 +23,7 @@ export interface Tuning {
 }
 
 export const DEFAULT_TUNING: Tuning = {
-  windowSize: 2,
+  windowSize: 1,
   batchBytes: 256 * KIB,
   heartbeatMs: 100,
   suspectMs: 1000,

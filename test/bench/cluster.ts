@@ -73,7 +73,8 @@ class Cluster {
     );
     const summary = summarize(parts, timing.durationMs);
     const operations = (summary.perSecond * (timing.warmUpMs + timing.durationMs)) / 1000;
-    return { ...summary, cpuMicroseconds: (1000 * sum(parts.map(({ cpuMs }) => cpuMs))) / operations };
+    const cpuMicroseconds = (1000 * sum(parts.map(({ cpuMs }) => cpuMs))) / operations;
+    return { ...summary, cpuMicroseconds, commitsPerSlot: parts[0].commitsPerSlot };
   }
 
   /** Kills a replica and starts it again. Returns the time from the new process's launch to `start()`. */

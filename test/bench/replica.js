@@ -69,10 +69,11 @@ const commands = {
     }
   },
   async run({ operation, ...load }) {
-    const before = process.cpuUsage();
+    const [before, { applied, commits }] = [process.cpuUsage(), stm.status()];
     const result = await measure(operations[operation], load);
     const { user, system } = process.cpuUsage(before);
-    return { ...result, cpuMs: (user + system) / 1000 };
+    const commitsPerSlot = (stm.status().commits - commits) / (stm.status().applied - applied || 1);
+    return { ...result, cpuMs: (user + system) / 1000, commitsPerSlot };
   },
   async runExactly({ operation, callers, count }) {
     let remaining = count;

@@ -53,7 +53,7 @@ describe('usage', () => {
     project.env.PAXOS_STM_WRITE_TOKENS = 'hunter2';
     const { code, stdout, stderr } = await project.cli('config');
     expect(code).toBe(0);
-    expect(JSON.parse(stdout)).toMatchObject({ peers: project.peers, secret: '(hidden)', windowSize: 2 });
+    expect(JSON.parse(stdout)).toMatchObject({ peers: project.peers, secret: '(hidden)', windowSize: 1 });
     expect(stdout).not.toContain('hunter2');
     expect(stderr).toBe('warning: paxos.properties: These have no effect here: Network.\n');
 

@@ -177,6 +177,19 @@ describe('failure cases', () => {
     }
   });
 
+  test('a second death during the election costs no timeout', async () => {
+    for (const delayMs of range(24).map((step) => step / 2)) {
+      // As on a real link, the news of a death does not overtake the last packets.
+      const cluster = await clusterWithLog({ voters: 5, network: { delayMs: [1, 1] } });
+      const [leader, ...others] = byRole(cluster);
+      for (const victim of [leader, others[delayMs % 1 ? 0 : 1]]) {
+        cluster.crash(victim);
+        await cluster.run(delayMs);
+      }
+      expect(await cluster.settle(append(cluster, others[3], 'soon'), 800)).toBe(1);
+    }
+  });
+
   test('a voter with a hung disk does not block an election', async () => {
     for (const seed of range(8)) {
       const cluster = await clusterWithLog({ seed });

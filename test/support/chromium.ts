@@ -7,7 +7,14 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { ClassicLevel } from 'classic-level';
 import { type Browser, type BrowserContext, chromium, type LaunchOptions } from 'playwright-core';
 
-const COMMANDS = ['chromium', 'chromium-browser', 'google-chrome-stable', 'google-chrome'];
+/** The headless shell comes first, because it opens a page in half the time. */
+const COMMANDS = [
+  'chromium-headless-shell',
+  'chromium',
+  'chromium-browser',
+  'google-chrome-stable',
+  'google-chrome',
+];
 const INSTALL_TIMEOUT_MS = 5 * 60_000;
 const LOCK_POLL_MS = 250;
 
@@ -73,7 +80,7 @@ function downloadWithPlaywright(): void {
 function installWithApt(): void {
   const aptGet: [string, ...string[]] = process.getuid?.() === 0 ? ['apt-get'] : ['sudo', '-n', 'apt-get'];
   run(...aptGet, 'update', '-qq');
-  run(...aptGet, 'install', '-y', '-qq', '--no-install-recommends', 'chromium');
+  run(...aptGet, 'install', '-y', '-qq', '--no-install-recommends', 'chromium-headless-shell');
 }
 
 function install(): string {

@@ -113,17 +113,22 @@ function writePart(writer: ByteWriter, image: ObjectImage): void {
   } else {
     writer.byte(MORE_VALUES);
   }
-  let end = written;
-  // A part never ends between a key and its value.
-  for (
-    let bytes = writer.size;
-    end < values.length && (bytes < CHUNK_BYTES || end % 2 || end === written);
-  ) {
+  const end = endOfPart(values, written, CHUNK_BYTES - writer.size);
+  writeValues(writer, end - written === values.length ? values : values.slice(written, end));
+  image.written = end;
+}
+
+/**
+ * A part never ends between a key and its value. This loop stands alone because V8, having compiled it
+ * in mid-run for one long array, would otherwise abandon that code again for every small object after it.
+ */
+function endOfPart(values: readonly unknown[], start: number, roomBytes: number): number {
+  let end = start;
+  for (let bytes = 0; end < values.length && (bytes < roomBytes || end % 2 || end === start); ) {
     const value = values[end++];
     bytes += VALUE_BYTES + (typeof value === 'string' ? value.length : 0);
   }
-  writeValues(writer, end - written === values.length ? values : values.slice(written, end));
-  image.written = end;
+  return end;
 }
 
 /** Builds contents on the side, for the very cells that users here already know. */

@@ -16,8 +16,17 @@ type ProposerStep = Step<ProposerFacts>;
 const beginsCampaign = ({ before, after }: ProposerStep): boolean =>
   after.usedNames.length > before.usedNames.length;
 
+/** Whether a lost link ends a wait for a rival, or for a promise. */
+function waitsInVain({ leader, candidacy }: ProposerFacts, peer: number): boolean {
+  if (!candidacy) return leader === 0;
+  const { grants, promises } = candidacy;
+  return !promises[peer] && grants.some(({ from }) => from === peer);
+}
+
 const needsCampaign = ({ event, before }: ProposerStep): boolean =>
-  before.isVoting ? endsReign(before, event) : event.type === 'voting' && before.leader === 0;
+  before.isVoting
+    ? endsReign(before, event) || (event.type === 'linkDown' && waitsInVain(before, event.peer))
+    : event.type === 'voting' && before.leader === 0;
 
 /** The phase of its campaign asks these voters, who have yet to answer. */
 function requestsOf({ candidacy, decided }: ProposerFacts): Effect[] {

@@ -126,6 +126,19 @@ export const proposerScenarios: ProposerScenario[] = [
     offers: (facts) => [probe(0, 0), tick, ...nextAnswer(facts)],
   },
   {
+    name: 'links that close during a campaign',
+    input,
+    opening: [voting],
+    depth: 4,
+    offers: (facts) => [
+      ...nextAnswer(facts),
+      grant(2, FIRST, 0),
+      prepare(2),
+      { type: 'linkDown', peer: 0 },
+      { type: 'linkDown', peer: 2 },
+    ],
+  },
+  {
     name: 'campaigns that time out',
     input,
     opening: [voting],
