@@ -65,7 +65,8 @@ export class SimulatedDisk {
       write: (changes) =>
         new Promise((resolve, reject) => {
           if (!process.isAlive) return;
-          if (this.isFull) return reject(new StorageError('The simulated disk is full.'));
+          if (this.isFull)
+            return reject(new StorageError('The simulated disk is full.', { code: 'STORAGE_FULL' }));
           const write = { changes, finish: () => process.run(resolve) };
           this.#pending.add(write);
           this.#finishLater(write);

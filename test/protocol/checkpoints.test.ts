@@ -219,6 +219,17 @@ describe('a non-voter', () => {
     await expectLogEverywhere(cluster, range(4));
   });
 
+  test('goes on while its store is full, and later starts from what was stored', async () => {
+    const cluster = await clusterWithLog({ nonVoters: 1 });
+    for (const isFull of [true, false]) {
+      cluster.disk(100).isFull = isFull;
+      await appendMany(cluster, 100, [isFull]);
+      await cluster.run(300);
+    }
+    await cluster.settle(cluster.boot(100).started);
+    await expectLogEverywhere(cluster, [true, false]);
+  });
+
   test('with a read token reads fresh, and cannot write', async () => {
     const cluster = await clusterWithLog({ nonVoters: 1 });
     await cluster.settle(cluster.boot(100, { access: 'read' }).started);

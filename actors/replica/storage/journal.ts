@@ -1,4 +1,5 @@
 import { isSameValue, type Slot, type Value } from '../../../machines/vocabulary.ts';
+import { StorageError } from '../../errors.ts';
 import type { Store, StoreChange } from '../../ports.ts';
 import type { Blobs } from '../frame.ts';
 import { weightOf } from '../packet.ts';
@@ -15,6 +16,7 @@ export class Journal {
   appendedBytes = 0;
   backlogBytes = 0;
   readonly #store: Store;
+  readonly #isDispensable: boolean;
   readonly #lastVotes = new Map<Slot, Value>();
   #sequence: number;
   #entries: JournalEntry[] = [];
@@ -23,7 +25,9 @@ export class Journal {
   #lastWrite: Promise<void> = Promise.resolve();
   #nextWrite: Promise<void> | undefined;
 
-  constructor(store: Store, nextSequence: number) {
+  /** A non-voter's journal `isDispensable`: a hole in it only means fetching more at the next start. */
+  constructor(store: Store, nextSequence: number, isDispensable: boolean) {
+    this.#isDispensable = isDispensable;
     this.#store = store;
     this.#sequence = nextSequence;
   }
@@ -77,7 +81,12 @@ export class Journal {
     this.#entries = [];
     this.#payloads = new Map();
     this.#companions = [];
-    await this.#store.write(changes);
+    try {
+      await this.#store.write(changes);
+    } catch (error) {
+      const isFull = error instanceof StorageError && error.code === 'STORAGE_FULL';
+      if (!isFull || !this.#isDispensable || changes.length > 1) throw error;
+    }
     this.backlogBytes -= bytes;
   }
 }

@@ -51,7 +51,7 @@ export class StableStorage {
     this.#identity = { ...claim, token, seed: null, cluster: null };
     this.storesState = keepsStateInStore(claim.failureModel);
     this.storesVotes = claim.failureModel === 'FullStableStorage' && claim.id !== null;
-    this.#journal = new Journal(store, 0);
+    this.#journal = new Journal(store, 0, claim.id === null);
     this.#checkpoints = new Checkpoints(store, GENESIS, 0);
   }
 
@@ -70,7 +70,7 @@ export class StableStorage {
     if (!this.storesState && !seed) return nothing;
 
     const state = await loadState(this.#store, target);
-    this.#journal = new Journal(this.#store, state.nextSequence);
+    this.#journal = new Journal(this.#store, state.nextSequence, this.#identity.id === null);
     this.#checkpoints = new Checkpoints(this.#store, state.checkpoint, state.checkpointBytes);
     // Earlier lives count, or one that is always short would never checkpoint.
     this.#checkpointedAtBytes = -state.journalBytes;
