@@ -1,4 +1,4 @@
-import { type BatchOperation, ClassicLevel } from 'classic-level';
+import { ClassicLevel } from 'classic-level';
 import CRC32 from 'crc-32';
 import type { StoreChange } from '../../actors/ports.ts';
 import { decodeSeal, encodeSeal, type Seal } from './seal.ts';
@@ -7,8 +7,6 @@ import { decodeSeal, encodeSeal, type Seal } from './seal.ts';
 const SEAL_KEY = 'seal';
 const SCAN_ENTRIES = 1000;
 const SCAN_BYTES = 1024 * 1024;
-
-type Operation = BatchOperation<ClassicLevel<string, Uint8Array>, string, Uint8Array>;
 
 /** What was read is not what was written. */
 export class DamageFound extends Error {}
@@ -100,14 +98,14 @@ export class Records {
 
   /** One at a time. Returns the encoded seal once the changes are synced. */
   async write(changes: readonly StoreChange[], stamp: Omit<Seal, 'digest'>): Promise<Buffer> {
-    const operations = changes.map(({ key, value }): Operation => {
+    const batch = this.#level.batch();
+    for (const { key, value } of changes) {
+      if (value) batch.put(JSON.stringify(key), value);
+      else batch.del(JSON.stringify(key));
       this.#account(key, value);
-      return value
-        ? { type: 'put', key: JSON.stringify(key), value }
-        : { type: 'del', key: JSON.stringify(key) };
-    });
+    }
     const seal = encodeSeal({ tag: stamp.tag, sequence: stamp.sequence, digest: this.#digest });
-    await this.#level.batch([...operations, { type: 'put', key: SEAL_KEY, value: seal }], { sync: true });
+    await batch.put(SEAL_KEY, seal).write({ sync: true });
     return seal;
   }
 
