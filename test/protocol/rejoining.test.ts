@@ -1,6 +1,7 @@
 import CRC32 from 'crc-32';
 import { describe, expect, test } from 'vitest';
 import { encodeRecord } from '../../actors/replica/frame.ts';
+import { replicaOf } from '../../actors/replica/stm.ts';
 import {
   append,
   appendMany,
@@ -110,6 +111,23 @@ describe('damage', () => {
     await cluster.settle(cluster.boot(damaged).started);
     await appendMany(cluster, damaged, [11]);
     await expectLogEverywhere(cluster, range(12));
+  });
+
+  test('a store that lost its identity twice vouches for no vote, though its journal is whole', async () => {
+    const cluster = await clusterWithLog();
+    for (const item of range(2)) {
+      await appendMany(cluster, 0, [item]);
+      cluster.crash(0);
+      cluster.disk(0).flipBit('identity');
+      const trusts = [];
+      const { stm, started } = cluster.boot(0);
+      replicaOf(stm).engine.observers.add({
+        step: (_, event) => event.type === 'loaded' && trusts.push(event.trust),
+      });
+      await cluster.settle(started);
+      expect(trusts).toEqual([null]);
+    }
+    await expectLogEverywhere(cluster, range(2));
   });
 
   async function checkpointedTwice(voters) {

@@ -56,3 +56,7 @@ test('a run fails when the healed cluster makes no progress', async () => {
   });
   expect((await cluster.settle(finished)).failure).toMatch(/^No progress/);
 });
+
+test.each([5579])('seed %i, which once failed, passes', async (seed) => {
+  expect(await runSeed(seed)).toSatisfy(({ failure }) => !failure);
+});

@@ -79,7 +79,8 @@ export class StableStorage {
     const lostIdentity = !cluster && (stored === 'damaged' || (await this.#holdsHistory()));
     const lostSeed = seed !== null && state.checkpoint.slot < seed.slot;
     if (lostIdentity) findings.push('the identity record is damaged or missing');
-    return { ...nothing, trust, votes, findings, damaged: state.isDamaged || lostIdentity || lostSeed };
+    const damaged = state.isDamaged || lostIdentity || lostSeed;
+    return { ...nothing, trust: damaged ? null : trust, votes, findings, damaged };
   }
 
   async #holdsHistory(): Promise<boolean> {
