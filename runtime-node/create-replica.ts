@@ -3,6 +3,7 @@ import { silenceMsFor } from '../actors/link/link.ts';
 import { Reporter } from '../actors/link/reporter.ts';
 import type { Transport } from '../actors/ports.ts';
 import { MemoryStore } from '../actors/replica/memory-store.ts';
+import { NO_NETWORK } from '../actors/replica/no-network.ts';
 import { type ReplicaSettings, tuningOf } from '../actors/replica/settings.ts';
 import { Stm } from '../actors/replica/stm.ts';
 import { memberName } from './address.ts';
@@ -11,8 +12,6 @@ import { VoterTransport } from './network/voter-transport.ts';
 import { websocketTo } from './network/websocket.ts';
 import { dataDirOf, type ReplicaOptions, type Role, roleOf } from './options.ts';
 import { DiskStore } from './store/disk-store.ts';
-
-const NO_NETWORK: Transport = { async open() {}, send() {}, broadcast() {}, async close() {} };
 
 /**
  * Makes a replica for this process: a voter (`id` and `peers`), a non-voting replica (`connect`), or,

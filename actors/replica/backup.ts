@@ -1,10 +1,11 @@
 import CRC32 from 'crc-32';
 import type { Slot } from '../../machines/vocabulary.ts';
 import { MalformedDataError, NotRunningError, StorageError } from '../errors.ts';
-import type { Clock, Store, Transport } from '../ports.ts';
+import type { Clock, Store } from '../ports.ts';
 import type { Engine } from './engine.ts';
 import { blobIn } from './frame.ts';
 import { MemoryStore } from './memory-store.ts';
+import { NO_NETWORK } from './no-network.ts';
 import { drawLife } from './plan.ts';
 import { Replica } from './replica.ts';
 import type { SnapshotStream } from './snapshot.ts';
@@ -13,8 +14,6 @@ import { Checkpoints, GENESIS } from './storage/checkpoints.ts';
 import type { Claim } from './storage/identity.ts';
 import { loadState, type StoredVote } from './storage/loader.ts';
 import { IDENTITY_KEY, type Identity, put } from './storage/records.ts';
-
-const NO_NETWORK: Transport = { open: async () => {}, send() {}, broadcast() {}, close: async () => {} };
 
 /** A replica that is never started, and only holds state. */
 const workbench = (store: Store, clock: Clock): Replica =>
