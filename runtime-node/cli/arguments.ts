@@ -28,6 +28,11 @@ export const configOption = (): Option =>
     'PAXOS_STM_CONFIG',
   );
 
+export const portOption = (): Option =>
+  new Option('--port <port>', 'where to serve the page; by default 4400, or any free port').argParser(
+    numberBetween(0, 65_535),
+  );
+
 export function addClientOptions(command: Command): Command {
   const addUrls = (text: string, earlier: string[] = []): string[] => [...earlier, ...text.split(',')];
   return command
@@ -48,6 +53,13 @@ export function addClientOptions(command: Command): Command {
 export function replicaNumber(text: string): number {
   if (/^\d{1,9}$/.test(text)) return Number(text);
   throw new InvalidArgumentError('A replica number is the N of a process.N line, such as 0.');
+}
+
+export function numberBetween(min: number, max: number): (text: string) => number {
+  return (text) => {
+    if (/^\d+$/.test(text) && Number(text) >= min && Number(text) <= max) return Number(text);
+    throw new InvalidArgumentError(`Give a whole number from ${min} to ${max}.`);
+  };
 }
 
 function seconds(text: string): number {

@@ -8,6 +8,7 @@ import { prepareLaunch } from '../paxos-stm.ts';
 import { type ConfigFlags, DEFAULT_CONFIG_FILE, logLevelOf } from './arguments.ts';
 import { EXIT, exitCodeOf } from './exit-codes.ts';
 import { createLogger } from './logger.ts';
+import { STOP_SIGNALS } from './signals.ts';
 import { tell, tellError } from './terminal.ts';
 
 /** How long a program that listens for the signal itself keeps its replica, to finish its work. */
@@ -42,7 +43,7 @@ class Host {
   }
 
   run(program: () => Promise<unknown>): void {
-    for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => this.#onSignal(signal));
+    for (const signal of STOP_SIGNALS) process.on(signal, () => this.#onSignal(signal));
     process.on('uncaughtException', (error) => {
       // As in plain Node, a program with a handler of its own decides what happens next.
       if (process.listenerCount('uncaughtException') === 1) this.#onError(error);

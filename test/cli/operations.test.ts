@@ -1,4 +1,4 @@
-import { readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { ObjectWrapper } from 'paxos-stm';
 import { createReplica } from 'paxos-stm/node';
@@ -10,7 +10,7 @@ import { loadConfig } from '../../runtime-node/config/config.ts';
 import { voterOptionsOf } from '../../runtime-node/config/replica-options.ts';
 import { selfSigned } from '../node/certificate.ts';
 import { clientUrlOf, tempFolder } from '../support/ports.ts';
-import { installPackage } from './project.ts';
+import { installPackage, spawnNode } from './project.ts';
 
 const createProject = installPackage();
 
@@ -177,6 +177,50 @@ describe('backup and restore', () => {
     await expect(writeBackupFile(join(folder, 'backup'), failing())).rejects.toThrow('no space left');
     expect(readdirSync(folder)).toEqual(['backup']);
     expect(readFileSync(join(folder, 'backup'), 'utf8')).toBe('earlier');
+  });
+
+  const runSource = (program, env) =>
+    spawnNode(['--import', 'tsx', '--input-type=module', '--eval', program], { env }).exited;
+
+  test.each(['SIGINT', 'SIGTERM'])('a backup that %s ends leaves no partial file', async (signal) => {
+    const folder = tempFolder();
+    const { code } = await runSource(`
+      import { writeBackupFile } from './runtime-node/cli/backup/file.ts';
+      function* endless() {
+        process.kill(process.pid, '${signal}');
+        for (;;) yield Buffer.from('chunk');
+      }
+      await writeBackupFile(${JSON.stringify(join(folder, 'backup'))}, endless());`);
+    expect(code).toBe(signal);
+    expect(readdirSync(folder)).toEqual([]);
+  });
+
+  test('a signal while a data folder is read leaves no copy of it', async () => {
+    const [source, temporary] = [tempFolder(), tempFolder()];
+    mkdirSync(join(source, 'stm-records'));
+    const program = `
+      import { backupOfFolder } from './runtime-node/cli/backup/folder.ts';
+      import { DiskStore } from './runtime-node/store/disk-store.ts';
+      DiskStore.prototype.open = () => new Promise(() => process.kill(process.pid, 'SIGINT'));
+      await backupOfFolder(${JSON.stringify(source)});`;
+    expect((await runSource(program, { TMPDIR: temporary })).code).toBe('SIGINT');
+    expect(readdirSync(temporary).filter((name) => name.startsWith('paxos-stm'))).toEqual([]);
+  });
+
+  test('a restore that a signal ends leaves the old folders, and no others', async () => {
+    const { path } = await createProject({ voters: 2, files: { 'paxos-stm-data/0/stm-mark': 'old' } });
+    const { code } = await runSource(`
+      import { destinationsOf, seedDestinations } from './runtime-node/cli/backup/seeding.ts';
+      import { loadConfig } from './runtime-node/config/config.ts';
+      const config = loadConfig(${JSON.stringify(path('paxos.properties'))});
+      async function seed(store, { id }) {
+        await store.write([{ key: 'state', value: Uint8Array.of(id) }]);
+        if (id === 1) await new Promise(() => process.kill(process.pid, 'SIGINT'));
+      }
+      await seedDestinations(config, destinationsOf(config), { seed });`);
+    expect(code).toBe('SIGINT');
+    expect(readdirSync(path('paxos-stm-data'))).toEqual(['0']);
+    expect(readFileSync(path('paxos-stm-data/0/stm-mark'), 'utf8')).toBe('old');
   });
 
   test('a long step shows its progress', async () => {

@@ -1,10 +1,11 @@
 import { existsSync, statSync } from 'node:fs';
-import { type FileHandle, open, rename, rm } from 'node:fs/promises';
+import { type FileHandle, open, rename } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { MalformedDataError, messageOf, PaxosStmError, StorageError } from '../../../actors/errors.ts';
 import { type CheckedBackup, checkBackup } from '../../../actors/replica/backup.ts';
 import { nodeClock } from '../../clock.ts';
 import { syncFolder } from '../../store/data-folder.ts';
+import { withTemporary } from '../signals.ts';
 import { withProgress } from '../terminal.ts';
 
 // docs/cli.md describes this format.
@@ -38,13 +39,14 @@ export function checkDestination(path: string, mayReplace: boolean): void {
 export async function writeBackupFile(path: string, chunks: Iterable<Uint8Array>): Promise<number> {
   const partial = `${path}.partial-${process.pid}`;
   try {
-    const file = await open(partial, 'wx', 0o600);
-    const sizeBytes = await writeChunks(file, chunks).finally(() => file.close());
-    await rename(partial, path);
-    await syncFolder(dirname(path));
-    return sizeBytes;
+    return await withTemporary([partial], async () => {
+      const file = await open(partial, 'wx', 0o600);
+      const sizeBytes = await writeChunks(file, chunks).finally(() => file.close());
+      await rename(partial, path);
+      await syncFolder(dirname(path));
+      return sizeBytes;
+    });
   } catch (cause) {
-    await rm(partial, { force: true }).catch(() => {});
     if (cause instanceof PaxosStmError) throw cause;
     throw new StorageError(`Cannot write ${path}: ${messageOf(cause)}.`, { cause });
   }

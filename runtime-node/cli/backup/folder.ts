@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs';
-import { chmod, copyFile, mkdir, mkdtemp, readdir, rm } from 'node:fs/promises';
+import { chmod, copyFile, mkdir, mkdtemp, readdir } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
@@ -13,6 +13,7 @@ import {
 import { nodeClock } from '../../clock.ts';
 import { DataFolder } from '../../store/data-folder.ts';
 import { DiskStore } from '../../store/disk-store.ts';
+import { withTemporary } from '../signals.ts';
 import { tell, withProgress } from '../terminal.ts';
 
 const RECORDS = 'stm-records';
@@ -40,6 +41,10 @@ export async function backupOfFolder(path: string): Promise<Backup> {
     throw new StorageError(message, { code: 'STORAGE_FOREIGN' });
   }
   const copy = await mkdtemp(join(tmpdir(), 'paxos-stm-copy-'));
+  return withTemporary([copy], () => backupThroughCopy(path, copy));
+}
+
+async function backupThroughCopy(path: string, copy: string): Promise<Backup> {
   const store = new DiskStore(copy);
   try {
     await withProgress('Copying the folder', () => whileLocked(path, () => copyStore(path, copy)));
@@ -56,7 +61,6 @@ export async function backupOfFolder(path: string): Promise<Backup> {
     throw new StorageError(`Cannot copy ${path} to ${tmpdir()}: ${messageOf(cause)}.`, { cause });
   } finally {
     await store.close();
-    await rm(copy, { recursive: true, force: true });
   }
 }
 

@@ -1,6 +1,5 @@
 import { once } from 'node:events';
-import { existsSync, readdirSync, realpathSync } from 'node:fs';
-import { rename, rmdir } from 'node:fs/promises';
+import { existsSync, readdirSync, realpathSync, renameSync, rmdirSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { dirname } from 'node:path';
 import {
@@ -14,22 +13,23 @@ import type { CheckedBackup } from '../../../actors/replica/backup.ts';
 import { isLoopback, memberName } from '../../address.ts';
 import type { Config } from '../../config/config.ts';
 import { folderOf, processOf } from '../../config/replica-options.ts';
-import { remove, syncFolder } from '../../store/data-folder.ts';
+import { syncFolder } from '../../store/data-folder.ts';
 import { DiskStore } from '../../store/disk-store.ts';
+import { withTemporary } from '../signals.ts';
 import { print, withProgress } from '../terminal.ts';
 import { whileLocked } from './folder.ts';
 
 /** The folder of one replica that is to hold the restored state. */
-interface Plot {
+interface Destination {
   id: number;
   folder: string;
 }
 
-const isOccupied = ({ folder }: Plot): boolean => existsSync(folder) && readdirSync(folder).length > 0;
-const stagingOf = ({ folder }: Plot): string => `${folder}.restoring-${process.pid}`;
+const isOccupied = ({ folder }: Destination): boolean => existsSync(folder) && readdirSync(folder).length > 0;
+const stagingOf = ({ folder }: Destination): string => `${folder}.restoring-${process.pid}`;
 
 /** The replicas asked for, or else those that can only be on this machine. */
-export function plotsOf(config: Config, asked: number[] | undefined): Plot[] {
+export function destinationsOf(config: Config, asked: number[] | undefined): Destination[] {
   const ids = asked ?? config.processes.flatMap(({ host }, id) => (isLoopback(host) ? [id] : []));
   if (ids.length === 0) {
     throw new ConfigurationError('Say which replica runs on this machine, with --replica <number>.');
@@ -43,9 +43,13 @@ export function plotsOf(config: Config, asked: number[] | undefined): Plot[] {
 }
 
 /** Throws if a replica is running, or if data would be displaced unasked. */
-export async function checkPlots(config: Config, plots: Plot[], mayDisplace: boolean): Promise<void> {
-  for (const { id } of plots) await checkStopped(config, id);
-  const occupied = plots.filter(isOccupied).map(({ folder }) => folder);
+export async function checkDestinations(
+  config: Config,
+  destinations: Destination[],
+  mayDisplace: boolean,
+): Promise<void> {
+  for (const { id } of destinations) await checkStopped(config, id);
+  const occupied = destinations.filter(isOccupied).map(({ folder }) => folder);
   if (occupied.length > 0 && !mayDisplace) {
     const message = `There is data in ${occupied.join(', ')}. Add --force to move it aside; nothing was changed.`;
     throw new PaxosStmError('WOULD_OVERWRITE', message);
@@ -68,35 +72,43 @@ async function checkStopped(config: Config, id: number): Promise<void> {
 }
 
 /** Writes every new folder in full before it touches any old one, and deletes none of those. */
-export async function seedPlots(config: Config, plots: Plot[], backup: CheckedBackup): Promise<void> {
+export async function seedDestinations(
+  config: Config,
+  destinations: Destination[],
+  backup: CheckedBackup,
+): Promise<void> {
   const claim = { members: config.processes.map(memberName), failureModel: config.failureModel };
-  try {
-    for (const plot of plots) {
-      const store = new DiskStore(stagingOf(plot));
+  await withTemporary(destinations.map(stagingOf), async () => {
+    for (const destination of destinations) {
+      const store = new DiskStore(stagingOf(destination));
       await store.open();
-      const seeding = withProgress(`Writing replica ${plot.id}`, () =>
-        backup.seed(store, { ...claim, id: plot.id }),
+      const seeding = withProgress(`Writing replica ${destination.id}`, () =>
+        backup.seed(store, { ...claim, id: destination.id }),
       );
       await seeding.finally(() => store.close());
     }
     const stamp = new Date().toISOString().replace(/[-:.]/g, '');
-    for (const plot of plots) await swapIn(plot, `${plot.folder}.before-restore-${stamp}`);
-  } finally {
-    for (const plot of plots) await remove(stagingOf(plot)).catch(() => {});
-  }
+    for (const destination of destinations)
+      swapIn(destination, `${destination.folder}.before-restore-${stamp}`);
+    for (const { folder } of destinations) {
+      await syncFolder(dirname(folder)).catch((cause) => {
+        throw new StorageError(`Cannot sync ${folder}: ${messageOf(cause)}. Check the disk.`, { cause });
+      });
+    }
+  });
 }
 
-async function swapIn(plot: Plot, aside: string): Promise<void> {
-  const { id, folder } = plot;
+/** Synchronous, so that a signal cannot leave some replicas restored and others not. */
+function swapIn(destination: Destination, aside: string): void {
+  const { id, folder } = destination;
   try {
-    if (isOccupied(plot)) {
-      await rename(folder, aside);
+    if (isOccupied(destination)) {
+      renameSync(folder, aside);
       print(`Moved the old data of replica ${id} to ${aside}.`);
     } else if (existsSync(folder)) {
-      await rmdir(folder);
+      rmdirSync(folder);
     }
-    await rename(stagingOf(plot), folder);
-    await syncFolder(dirname(folder));
+    renameSync(stagingOf(destination), folder);
   } catch (cause) {
     const message = `Cannot replace ${folder}: ${messageOf(cause)}. It must be a folder that can be renamed, not a mount point.`;
     throw new StorageError(message, { cause });

@@ -1,8 +1,8 @@
 import { type Command, Option } from 'commander';
 import { FAILURE_MODELS } from '../../../machines/vocabulary.ts';
-import { logLevelOf } from '../arguments.ts';
+import { logLevelOf, numberBetween, portOption } from '../arguments.ts';
 import type { DevOptions } from '../page/dev-cluster.ts';
-import { interruption, numberBetween, portOption } from '../page/flags.ts';
+import { interruption } from '../signals.ts';
 import { print } from '../terminal.ts';
 
 const firstOfThreePorts = numberBetween(1, 65_533);

@@ -30,16 +30,16 @@ async function restore(source: string, flags: Flags): Promise<void> {
     return print(`This would restore the state at slot ${slot}, with the hash ${stateHash}.`);
   }
   const { loadConfig } = await import('../../config/config.ts');
-  const { checkPlots, plotsOf, seedPlots } = await import('../backup/seeding.ts');
+  const { checkDestinations, destinationsOf, seedDestinations } = await import('../backup/seeding.ts');
   const config = loadConfig(flags.config ?? DEFAULT_CONFIG_FILE);
-  const plots = plotsOf(config, flags.replica);
-  await checkPlots(config, plots, flags.force ?? false);
+  const destinations = destinationsOf(config, flags.replica);
+  await checkDestinations(config, destinations, flags.force ?? false);
   const backup = await read(resolve(source));
-  await seedPlots(config, plots, backup);
+  await seedDestinations(config, destinations, backup);
 
   print(`Restored the state at slot ${backup.slot}, with the hash ${backup.stateHash}, in:`);
-  for (const { folder } of plots) print(`  ${folder}`);
-  if (plots.length < config.processes.length) {
+  for (const { folder } of destinations) print(`  ${folder}`);
+  if (destinations.length < config.processes.length) {
     print('Every other replica needs an empty data folder, or a restore of this same state.');
   }
   print('Now start all the replicas, and they found a new cluster from it.');

@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { ConfigurationError } from '../../../actors/errors.ts';
-import { addClientOptions, type ClientFlags } from '../arguments.ts';
-import { interruption, numberBetween, portOption } from '../page/flags.ts';
+import { addClientOptions, type ClientFlags, numberBetween, portOption } from '../arguments.ts';
+import { interruption } from '../signals.ts';
 import { print } from '../terminal.ts';
 
 interface Flags extends ClientFlags {
