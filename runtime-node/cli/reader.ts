@@ -1,35 +1,34 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Logger } from '../../actors/ports.ts';
+import type { Command } from 'commander';
 import { replicaOf, type Stm } from '../../actors/replica/stm.ts';
 import { createReplica } from '../create-replica.ts';
-import { type Report, survey, troublesIn, unavailable } from './survey.ts';
-import type { Target } from './target.ts';
+import { type ClientFlags, logLevelOf } from './arguments.ts';
+import { createLogger } from './logger.ts';
+import { survey, unavailableBecause } from './survey.ts';
+import { type Target, targetOf } from './target.ts';
 import { tell, withProgress } from './terminal.ts';
 
 const POLL_MS = 20;
 /** After a timeout, asking the voters why must not double the wait. */
 const DIAGNOSIS_MS = 2000;
 
-export interface ReadOptions {
+interface ReadFlags extends ClientFlags {
   /** Takes what the furthest voter has, without the majority that would prove it to be the latest. */
-  stale: boolean;
-  logger: Logger;
+  stale?: boolean;
 }
 
 /** Lends `use` a non-voting replica that holds the cluster's state. */
-export async function readCluster<T>(
-  target: Target,
-  { stale, logger }: ReadOptions,
-  use: (stm: Stm) => Promise<T>,
-): Promise<T> {
-  const source = stale ? await furthestVoter(target) : undefined;
+export async function readCluster<T>(command: Command, use: (stm: Stm) => Promise<T>): Promise<T> {
+  const flags = command.opts<ReadFlags>();
+  const target = targetOf(flags);
+  const source = flags.stale ? await furthestVoter(target) : undefined;
   const connect = (source ? [source] : target.voters).map(({ url }) => url);
   const usesTls = target.ca !== undefined && connect.every((url) => url.startsWith('https:'));
   const stm = createReplica({
     connect,
     token: target.token,
     tls: usesTls ? { ca: target.ca } : undefined,
-    logger,
+    logger: createLogger(logLevelOf(command, 'silent')),
   });
   try {
     const isThere = await withProgress('Fetching the state', (advance) =>
@@ -47,7 +46,7 @@ async function furthestVoter(target: Target): Promise<{ url: string; slot: numbe
   const [best] = reports
     .flatMap(({ id, url, status }) => (status?.clusterId ? [{ id, url, slot: status.applied }] : []))
     .sort((a, b) => b.slot - a.slot);
-  if (!best?.slot) throw failure('No replica that answers holds any state.', reports);
+  if (!best?.slot) throw unavailableBecause('No replica that answers holds any state.', reports);
   tell(`Reading replica ${best.id}, which has got to slot ${best.slot}. Later commits may be missing.`);
   return best;
 }
@@ -81,8 +80,8 @@ async function diagnose(target: Target): Promise<Error> {
   const reports = await survey({ ...target, timeoutMs: Math.min(target.timeoutMs, DIAGNOSIS_MS) });
   const hasSurvivor = reports.some(({ status }) => status?.applied);
   const advice = hasSurvivor ? ' Add --stale to take what the furthest replica has.' : '';
-  return failure(`No majority of the replicas answered in ${target.timeoutMs / 1000} s.${advice}`, reports);
+  return unavailableBecause(
+    `No majority of the replicas answered in ${target.timeoutMs / 1000} s.${advice}`,
+    reports,
+  );
 }
-
-const failure = (headline: string, reports: Report[]): Error =>
-  unavailable([headline, ...troublesIn(reports)].join('\n'), reports);

@@ -1,11 +1,7 @@
-import { once } from 'node:events';
-import { get as httpGet, type IncomingMessage } from 'node:http';
-import { get as httpsGet } from 'node:https';
 import * as v from 'valibot';
-import { AccessDeniedError, messageOf, NetworkError, PaxosStmError } from '../../actors/errors.ts';
+import { PaxosStmError } from '../../actors/errors.ts';
+import { askVoter } from './ask-voter.ts';
 import type { Target } from './target.ts';
-
-const MAX_ANSWER_CHARACTERS = 64 * 1024;
 
 /** The part of `Status` that the commands use. The rest is passed on as it came. */
 const statusSchema = v.looseObject({
@@ -23,7 +19,7 @@ const statusSchema = v.looseObject({
 });
 
 /** What one voter said of itself, or why it did not. */
-export interface Report {
+export interface StatusReport {
   id: number | null;
   url: string;
   status?: v.InferOutput<typeof statusSchema>;
@@ -31,7 +27,7 @@ export interface Report {
 }
 
 /** Asks every voter for its status. Never rejects. */
-export function survey(target: Target): Promise<Report[]> {
+export function survey(target: Target): Promise<StatusReport[]> {
   return Promise.all(
     target.voters.map(({ id, url }) =>
       askVoter(`${url}/status`, statusSchema, target).then(
@@ -42,65 +38,8 @@ export function survey(target: Target): Promise<Report[]> {
   );
 }
 
-/** Gets JSON from a client port. Rejects with a `PaxosStmError` that says what stood in the way. */
-export function askVoter<T>(
-  url: string,
-  schema: v.GenericSchema<T>,
-  access: Omit<Target, 'voters'>,
-  limitCharacters = MAX_ANSWER_CHARACTERS,
-): Promise<T> {
-  return answerAt(url, schema, access, limitCharacters).catch((error) => {
-    throw explain(error, access);
-  });
-}
-
-async function answerAt<T>(
-  url: string,
-  schema: v.GenericSchema<T>,
-  { token, ca, timeoutMs }: Omit<Target, 'voters'>,
-  limitCharacters: number,
-): Promise<T> {
-  const get = url.startsWith('https:') ? httpsGet : httpGet;
-  const headers = token ? { authorization: `Bearer ${token}` } : {};
-  const request = get(url, { headers, ca, agent: false, signal: AbortSignal.timeout(timeoutMs) });
-  // A failure after the head of the answer also ends its body, and is heard there.
-  request.on('error', () => {});
-  const [response]: IncomingMessage[] = await once(request, 'response');
-  const answer = response && (await jsonIn(response, limitCharacters));
-  if (v.is(schema, answer)) return answer;
-  if (response?.statusCode === 403 && v.is(v.object({ error: v.string() }), answer)) {
-    throw new AccessDeniedError(`${answer.error} Put a token that may read in PAXOS_STM_TOKEN.`);
-  }
-  throw new NetworkError("It answers, but not as a replica's client port does.");
-}
-
-async function jsonIn(response: IncomingMessage, limitCharacters: number): Promise<unknown> {
-  let body = '';
-  for await (const text of response.setEncoding('utf8')) {
-    body += text;
-    if (body.length > limitCharacters) return undefined;
-  }
-  try {
-    return JSON.parse(body);
-  } catch {
-    return undefined;
-  }
-}
-
-function explain(error: unknown, { timeoutMs }: Pick<Target, 'timeoutMs'>): PaxosStmError {
-  if (error instanceof PaxosStmError) return error;
-  const { code } = Object(error);
-  if (code === 'ECONNREFUSED') return new NetworkError('Nothing listens there.');
-  if (code === 'ABORT_ERR') return new NetworkError(`No answer came in ${timeoutMs / 1000} s.`);
-  if (code === 'ECONNRESET') return new NetworkError('It hung up. Check the port, and whether it uses TLS.');
-  const why = messageOf(error).trim() || code;
-  return /certificate|ssl/i.test(why)
-    ? new NetworkError(`TLS failed: ${why}. Check TLSCAFile.`, { code: 'TLS_FAILED' })
-    : new NetworkError(`It cannot be reached: ${why}.`);
-}
-
 /** One sentence for each voter that is not simply running. */
-export function troublesIn(reports: Report[]): string[] {
+export function troublesIn(reports: StatusReport[]): string[] {
   return reports.flatMap(({ id, url, status, error }) => {
     const trouble = error?.message ?? status?.reason;
     return trouble ? [`${id === null ? url : `Replica ${id} (${url})`}: ${trouble}`] : [];
@@ -108,7 +47,11 @@ export function troublesIn(reports: Report[]): string[] {
 }
 
 /** The error for a cluster that cannot serve a command. A refusal counts first, since waiting cures none. */
-export function unavailable(headline: string, reports: Report[]): PaxosStmError {
+export function unavailable(headline: string, reports: StatusReport[]): PaxosStmError {
   const refusal = reports.find(({ error }) => error && error.code !== 'NETWORK_FAILED')?.error;
   return new PaxosStmError(refusal?.code ?? 'UNAVAILABLE', headline);
 }
+
+/** Like `unavailable`, with a line for each voter's trouble. */
+export const unavailableBecause = (headline: string, reports: StatusReport[]): PaxosStmError =>
+  unavailable([headline, ...troublesIn(reports)].join('\n'), reports);

@@ -5,13 +5,17 @@ import { clientUrlsOf, pemIn } from '../config/replica-options.ts';
 import { roleOf } from '../options.ts';
 import { type ClientFlags, DEFAULT_CONFIG_FILE } from './arguments.ts';
 
-/** How to reach a running cluster. */
-export interface Target {
-  /** `id` is `null` for a URL from the command line. */
-  voters: { id: number | null; url: string }[];
+/** What a command brings to any client port. */
+export interface ClientSettings {
   token: string;
   ca: string | undefined;
   timeoutMs: number;
+}
+
+/** How to reach a running cluster. */
+export interface Target extends ClientSettings {
+  /** `id` is `null` for a URL from the command line. */
+  voters: { id: number | null; url: string }[];
 }
 
 export function targetOf({ config: file, connect, timeout }: ClientFlags, env = process.env): Target {

@@ -8,7 +8,7 @@ const CLEAR_LINE = '\r\x1b[K';
 const UNSAFE_CHARACTERS = /(?!\n)[\p{Cc}\u202a-\u202e\u2066-\u2069]/gu;
 
 /** Escapes what a terminal would obey instead of showing. JSON stays valid, and keeps its meaning. */
-export const inert = (text: string): string =>
+const inert = (text: string): string =>
   text.replace(
     UNSAFE_CHARACTERS,
     (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,

@@ -1,13 +1,12 @@
 import { resolve } from 'node:path';
 import { type Command, Option } from 'commander';
 import type { Backup } from '../../../actors/replica/backup.ts';
-import { addClientOptions, type ClientFlags, logLevelOf } from '../arguments.ts';
+import { addClientOptions } from '../arguments.ts';
 import { formatBytes, print } from '../terminal.ts';
 
-interface Flags extends ClientFlags {
+interface Flags {
   force?: boolean;
   from?: string;
-  stale?: boolean;
 }
 
 export function register(program: Command): void {
@@ -34,9 +33,6 @@ async function backUp(file: string, flags: Flags, command: Command): Promise<voi
     return save(await backupOfFolder(resolve(flags.from)));
   }
   const { backupOfReplica } = await import('../../../actors/replica/backup.ts');
-  const { createLogger } = await import('../logger.ts');
   const { readCluster } = await import('../reader.ts');
-  const { targetOf } = await import('../target.ts');
-  const options = { stale: flags.stale ?? false, logger: createLogger(logLevelOf(command, 'silent')) };
-  await readCluster(targetOf(flags), options, (stm) => save(backupOfReplica(stm)));
+  await readCluster(command, (stm) => save(backupOfReplica(stm)));
 }

@@ -2,7 +2,7 @@ import { inspect } from 'node:util';
 import type { Command } from 'commander';
 import { PaxosStmError } from '../../../actors/errors.ts';
 import type { Registry } from '../../../actors/index.ts';
-import { addClientOptions, type ClientFlags, logLevelOf } from '../arguments.ts';
+import { addClientOptions } from '../arguments.ts';
 import { jsonOf } from '../json.ts';
 import { print } from '../terminal.ts';
 
@@ -10,9 +10,8 @@ const LABELS_SHOWN = 20;
 /** Node's inspect recurses, so a long linked list has to be cut somewhere. */
 const IN_FULL = { depth: 100, maxArrayLength: null, maxStringLength: null };
 
-interface Flags extends ClientFlags {
+interface Flags {
   json?: boolean;
-  stale?: boolean;
 }
 
 export function register(program: Command): void {
@@ -27,11 +26,8 @@ export function register(program: Command): void {
 async function get(label: string, flags: Flags, command: Command): Promise<void> {
   const { copyOf } = await import('../../../actors/index.ts');
   const { replicaOf } = await import('../../../actors/replica/stm.ts');
-  const { createLogger } = await import('../logger.ts');
   const { readCluster } = await import('../reader.ts');
-  const { targetOf } = await import('../target.ts');
-  const options = { stale: flags.stale ?? false, logger: createLogger(logLevelOf(command, 'silent')) };
-  await readCluster(targetOf(flags), options, async (stm) => {
+  await readCluster(command, async (stm) => {
     // Without a majority the replica never finishes starting, which is what would open its memory.
     const { memory } = replicaOf(stm);
     memory.open();

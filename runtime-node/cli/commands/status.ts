@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { majorityOf } from '../../../machines/vocabulary.ts';
 import { addClientOptions, type ClientFlags } from '../arguments.ts';
-import type { Report } from '../survey.ts';
+import type { StatusReport } from '../survey.ts';
 import { print, printJson } from '../terminal.ts';
 
 const HEADINGS = [
@@ -42,7 +42,7 @@ async function showStatus(flags: ClientFlags & { json?: boolean }): Promise<void
   }
 }
 
-function rowOf({ id, url, status, error }: Report): string[] {
+function rowOf({ id, url, status, error }: StatusReport): string[] {
   const phase = status?.phase ?? (error?.code === 'NETWORK_FAILED' ? 'unreachable' : 'refused');
   const facts = [
     status?.role,
@@ -55,7 +55,7 @@ function rowOf({ id, url, status, error }: Report): string[] {
   return [id, url, phase, ...facts].map((cell) => String(cell ?? '-'));
 }
 
-function clustersIn(reports: Report[]): Set<string> {
+function clustersIn(reports: StatusReport[]): Set<string> {
   return new Set(
     reports.flatMap(({ status }) =>
       status?.clusterId ? `Cluster ${status.clusterId}, ${status.failureModel}.` : [],

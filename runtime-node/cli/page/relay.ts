@@ -1,7 +1,8 @@
 import * as v from 'valibot';
 import { PaxosStmError } from '../../../actors/errors.ts';
-import { askVoter, type Report, troublesIn, unavailable } from '../survey.ts';
-import type { Target } from '../target.ts';
+import { askVoter } from '../ask-voter.ts';
+import { type StatusReport, unavailableBecause } from '../survey.ts';
+import type { ClientSettings, Target } from '../target.ts';
 
 const MAX_ANSWER_CHARACTERS = 4 * 1024 * 1024;
 /** A voter that is silent for this long is shown as unreachable. */
@@ -15,25 +16,23 @@ const answerSchema = v.object({
   reports: v.array(v.unknown()),
 });
 
-type Access = Omit<Target, 'voters'>;
-
-const ask = (url: string, cursor: number, access: Access) =>
-  askVoter(`${url}/observation?cursor=${cursor}`, answerSchema, access, MAX_ANSWER_CHARACTERS);
+const ask = (url: string, cursor: number, settings: ClientSettings) =>
+  askVoter(`${url}/observation?cursor=${cursor}`, answerSchema, settings, MAX_ANSWER_CHARACTERS);
 
 /** Fetches reports on the page's behalf, so that the token stays in this process. */
 export class Relay {
   /** The URL of each voter's client port, by id. */
   readonly voters: readonly (string | null)[];
-  readonly #access: Access;
+  readonly #settings: ClientSettings;
 
-  constructor(voters: readonly (string | null)[], { token, ca }: Pick<Access, 'token' | 'ca'>) {
+  constructor(voters: readonly (string | null)[], { token, ca }: Pick<ClientSettings, 'token' | 'ca'>) {
     this.voters = voters;
-    this.#access = { token, ca, timeoutMs: POLL_TIMEOUT_MS };
+    this.#settings = { token, ca, timeoutMs: POLL_TIMEOUT_MS };
   }
 
   /** The first voter to answer names the rest. Throws with the trouble of each if none does. */
   static async open(target: Target): Promise<Relay> {
-    const failures: Report[] = [];
+    const failures: StatusReport[] = [];
     const answers = await Promise.all(
       target.voters.map(({ id, url }) =>
         ask(url, 0, target).then(
@@ -43,8 +42,7 @@ export class Relay {
       ),
     );
     const first = answers.find((answer) => answer !== undefined);
-    if (!first)
-      throw unavailable(['No replica can be watched.', ...troublesIn(failures)].join('\n'), failures);
+    if (!first) throw unavailableBecause('No replica can be watched.', failures);
     const { protocol } = new URL(first.url);
     const voters = first.clientPorts.map(
       (address, id) =>
@@ -61,7 +59,7 @@ export class Relay {
     if (!url)
       return { absence: { word: 'unseen', detail: 'It has no client port, so it cannot be watched.' } };
     try {
-      return await ask(url, cursor, this.#access);
+      return await ask(url, cursor, this.#settings);
     } catch (error) {
       if (!(error instanceof PaxosStmError)) throw error;
       const word = error.code === 'ACCESS_DENIED' ? 'refusing' : 'unreachable';

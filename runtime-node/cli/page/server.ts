@@ -25,13 +25,13 @@ const HEADERS = {
   'content-security-policy': "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'",
 };
 
-export interface VisualizerServer {
+interface VisualizerServer {
   url: string;
   close(): void;
 }
 
 /** The files are read once, so that no request ever names a path on the disk. */
-async function loadApp(): Promise<Map<string, Reply>> {
+async function loadPage(): Promise<Map<string, Reply>> {
   const root = dirname(createRequire(import.meta.url).resolve('paxos-stm/package.json'));
   const folder = join(root, 'dist', 'visualizer', 'app');
   const names = await readdir(folder).catch(() => {
@@ -61,7 +61,7 @@ async function replyTo(request: IncomingMessage, files: Map<string, Reply>, rela
 
 /** Serves the page on loopback: live with `relay`, else simulated. Without `port`, any free one will do. */
 export async function serveVisualizer(port: number | undefined, relay?: Relay): Promise<VisualizerServer> {
-  const files = await loadApp();
+  const files = await loadPage();
   const server = createServer(async (request, response) => {
     const { status, headers, body } = await replyTo(request, files, relay).catch((error) =>
       json(500, { error: messageOf(error) }),
