@@ -10,6 +10,7 @@ import type { HostOwner } from './tabs/seat-host.ts';
 import { TabTransport } from './tabs/tab-transport.ts';
 
 export interface TabPorts extends Ports {
+  namespace: string;
   seats(): Seat[];
 }
 
@@ -42,8 +43,10 @@ export function tabPorts(options: ReplicaOptions, owner: HostOwner): TabPorts {
       ? loadJoinedTransport(options)
       : makeTabTransport(options, store, owner));
   };
-  const store = new TabStore(namespaceOf(options), { prepare, lost: (error) => listener?.fail(error) });
+  const namespace = namespaceOf(options);
+  const store = new TabStore(namespace, { prepare, lost: (error) => listener?.fail(error) });
   return {
+    namespace,
     clock: browserClock,
     store,
     transport: {

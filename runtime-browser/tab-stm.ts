@@ -1,7 +1,7 @@
 import { ConfigurationError } from '../actors/errors.ts';
 import type { Status } from '../actors/replica/status.ts';
 import { replicaOf, Stm } from '../actors/replica/stm.ts';
-import { namespaceOf, type ReplicaOptions } from './options.ts';
+import type { ReplicaOptions } from './options.ts';
 import { type TabPorts, tabPorts } from './tab-ports.ts';
 import type { SeatStatus } from './tabs/seat.ts';
 
@@ -17,11 +17,9 @@ const portsByStm = new WeakMap<Stm, TabPorts>();
 export const votersOf = (stm: Stm): Stm[] =>
   (portsByStm.get(stm)?.seats() ?? []).flatMap((seat) => seat.stm ?? []);
 
-const namespacesByStm = new WeakMap<Stm, string>();
-
 /** What the channels of a tab's cluster are named after, for the visualizer. */
 export function namespaceOfTab(stm: Stm): string {
-  const namespace = namespacesByStm.get(stm);
+  const namespace = portsByStm.get(stm)?.namespace;
   if (namespace === undefined) throw new ConfigurationError('This takes a replica from paxos-stm/browser.');
   return namespace;
 }
@@ -48,7 +46,6 @@ export class TabStm extends Stm {
     super({ ...options, id: null, members: [] }, ports);
     this.#ports = ports;
     portsByStm.set(this, ports);
-    namespacesByStm.set(this, namespaceOf(options));
     // A non-voter whose voters are slow to load starts from its own copy. Tabs are never offline, so they wait.
     if (!options.connect)
       this.addRecoveryListener({ recoveryFinished: () => replicaOf(this).memory.barrier() });

@@ -12,6 +12,7 @@ import {
   tuningOf,
   wholeNumber,
 } from '../actors/replica/settings.ts';
+import { keepsStateInStore } from '../machines/recovery-rules.ts';
 import { isLoopback, type PeerAddress, parsePeers } from './address.ts';
 
 /** Keys and certificates in PEM form: the contents of the files, not their names. */
@@ -106,9 +107,10 @@ export function roleOf(options: ReplicaOptions): Role {
 }
 
 /** The absolute path of the replica's folder, or `undefined` if it keeps nothing on disk. */
-export function dataDirOf({ dataDir, failureModel }: ReplicaOptions, role: Role): string | undefined {
+export function dataDirOf(options: ReplicaOptions, role: Role): string | undefined {
+  const { dataDir, failureModel = 'FullStableStorage' } = options;
   if (dataDir !== undefined) return resolve(dataDir);
-  const isVolatile = role.id === null || failureModel === 'CrashStop' || failureModel === 'RamHomogeneous';
+  const isVolatile = role.id === null || !keepsStateInStore(failureModel);
   return isVolatile ? undefined : resolve(DEFAULT_DATA_ROOT, String(role.id));
 }
 

@@ -4,7 +4,7 @@ import { createReplica } from './create-replica.ts';
 import type { ReplicaOptions } from './options.ts';
 
 /** What `paxos-stm run` leaves for the program that it runs. */
-export interface Launch {
+interface Launch {
   options: ReplicaOptions;
   instance?: Stm;
   onCreated(instance: Stm): void;

@@ -13,7 +13,7 @@ const MESSAGE_TYPES = new Set<string>(MESSAGE_SCHEMAS.map(({ entries }) => entri
 export const HEARTBEAT_TYPES: ReadonlySet<string> = new Set(['progress', 'support', 'hello', 'introduction']);
 
 /** How much the receiver of a message knows already. */
-export interface Knowledge {
+interface Knowledge {
   ballot: Ballot;
   applied: Slot;
 }

@@ -13,7 +13,7 @@ import { VerdictSample } from './verdict-sample.ts';
 
 const VALUES_SHOWN = 80;
 
-export interface WatchOptions {
+interface WatchOptions {
   now(): number;
   /** How many commits, and how many aborts, one report describes. */
   quota: number;

@@ -8,7 +8,7 @@ const LINGER_MS = 3000;
 const REPORTS_KEPT = 4;
 const QUOTA = 3;
 
-export interface FeedPage {
+interface FeedPage {
   /** What to ask with next time. */
   cursor: number;
   reports: Report[];

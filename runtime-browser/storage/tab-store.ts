@@ -16,7 +16,7 @@ function inSession<T>(use: (storage: Storage) => T): T | undefined {
   }
 }
 
-export interface TabStoreOwner {
+interface TabStoreOwner {
   /** Precedes the opening, which fails if this does. */
   prepare(): Promise<void>;
   lost(error: StorageError): void;

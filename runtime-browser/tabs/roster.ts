@@ -20,7 +20,7 @@ const announcement = v.object({
   ),
 });
 
-export interface RosterListener extends PeerListener {
+interface RosterListener extends PeerListener {
   fail(error: unknown): void;
 }
 

@@ -29,7 +29,7 @@ export interface TabSettings {
   copy: { readonly isInDoubt: boolean };
 }
 
-export interface SeatOwner {
+interface SeatOwner {
   changed(): void;
   /** Another tab has taken the seat. */
   lost(): void;

@@ -17,7 +17,7 @@ export interface Occupancy {
   claims: readonly SeatClaim[];
 }
 
-export interface Move {
+interface Move {
   seat: ReplicaId;
   to: TabId;
 }

@@ -3,7 +3,7 @@ import { type Property, pitfallIn } from './properties.ts';
 import { folded, nearestTo } from './spelling.ts';
 
 /** Every key but `process.N`, with the environment variable that overrides it, after `PAXOS_STM_`. */
-export const VARIABLE_BY_KEY = {
+const VARIABLE_BY_KEY = {
   FailureModel: 'FAILURE_MODEL',
   CrashModel: 'CRASH_MODEL',
   LogPath: 'LOG_PATH',

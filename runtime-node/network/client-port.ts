@@ -16,7 +16,7 @@ const DEFAULT_MAX_CLIENTS = 256;
 /** A writer's packet holds a few batches at most; a reader only asks and acknowledges. */
 const PACKET_LIMIT_BYTES: Record<Access, number> = { read: MIB, write: 64 * MIB };
 
-export interface ClientPortOptions extends GateOptions {
+interface ClientPortOptions extends GateOptions {
   id: ReplicaId;
   host: string;
   port: number;
@@ -29,11 +29,11 @@ export interface ClientPortOptions extends GateOptions {
 /** The client port: links to non-voting replicas, and HTTP routes, behind one gate. */
 export class ClientPort {
   readonly links: LinkTable;
-  readonly gate: Gate;
   readonly endpoint: Endpoint;
   /** What the port answers to GET, by path. */
   readonly routes = new Map<string, Route>();
   readonly #options: ClientPortOptions;
+  readonly #gate: Gate;
   readonly #maxClients: number;
   // Ids are never reused, so a packet meant for a client that has left cannot reach a newcomer.
   #nextId: ReplicaId = FIRST_NON_VOTER;
@@ -43,13 +43,13 @@ export class ClientPort {
     this.#options = options;
     this.#maxClients = options.maxClients ?? DEFAULT_MAX_CLIENTS;
     this.links = new LinkTable(options.silenceMs, options.reporter);
-    this.gate = new Gate(options);
+    this.#gate = new Gate(options);
     this.endpoint = new Endpoint({
       ...options,
       maxLinks: this.#maxClients,
       // The origin is checked in the handshake, because a page cannot learn why an upgrade failed.
       allowUpgrade: () => true,
-      onRequest: serveRoutes(this.routes, this.gate, options.reporter),
+      onRequest: serveRoutes(this.routes, this.#gate, options.reporter),
       onWire: (wire, request, trust) => this.#answer(wire, request, trust),
     });
   }
@@ -83,7 +83,7 @@ export class ClientPort {
     wire.expect(Hello, (hello) => {
       const mismatch = mismatchOf(hello, 'client');
       if (mismatch) conclude(mismatch);
-      else if (v.is(ClientHello, hello)) void this.gate.admit(request, hello.token).then(conclude);
+      else if (v.is(ClientHello, hello)) void this.#gate.admit(request, hello.token).then(conclude);
       else wire.cut('the handshake was malformed');
     });
   }

@@ -16,7 +16,7 @@ import { websocketTo } from './websocket.ts';
 const REDIAL_MS = 100;
 const REDIAL_AFTER_REFUSAL_MS = 1000;
 
-export interface MeshOptions extends Identity {
+interface MeshOptions extends Identity {
   host: string;
   port: number;
   tls: TlsOptions | undefined;

@@ -24,7 +24,7 @@ export interface Identity {
   secret: string | undefined;
 }
 
-export interface Outcome {
+interface Outcome {
   accepted(peer: ReplicaId): void;
   refused(refusal: Refusal): void;
 }

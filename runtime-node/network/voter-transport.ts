@@ -9,7 +9,7 @@ import { Mesh } from './mesh.ts';
 import { monitoringRoutes } from './monitoring.ts';
 import { ObservationRoute, type Observed } from './observation.ts';
 
-export interface VoterTransportOptions
+interface VoterTransportOptions
   extends Pick<ReplicaOptions, 'secret' | 'tls' | 'listenHost' | 'authorize' | 'origins' | 'maxClients'> {
   id: ReplicaId;
   address: PeerAddress;
