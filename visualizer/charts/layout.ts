@@ -27,7 +27,7 @@ export interface Arrow extends Edge {
   labelAt: Point;
 }
 
-export interface Chart extends Size {
+interface Chart extends Size {
   boxes: Box[];
   arrows: Arrow[];
 }
@@ -56,7 +56,7 @@ interface Plan {
   folded: string[];
 }
 
-const widthOf = (lines: string[]): number =>
+export const widthOf = (lines: string[]): number =>
   Math.max(0, ...lines.map(({ length }) => length)) * LABEL_CHARACTER_WIDTH;
 
 const leaf = (name: string, lines: string[]): Chart => ({

@@ -1,4 +1,4 @@
-import type { RefObject, TargetedKeyboardEvent } from 'preact';
+import type { RefObject } from 'preact';
 import { useLayoutEffect, useRef, useState } from 'preact/hooks';
 import type { Size } from '../charts/layout.ts';
 import type { Signal } from '../model/signal.ts';
@@ -25,20 +25,4 @@ export function useSize(): [RefObject<HTMLDivElement | null>, Size | undefined] 
     return () => observer.disconnect();
   }, []);
   return [ref, size];
-}
-
-/** Makes an SVG shape work like a button, by pointer and by keyboard. */
-export function asButton(label: string, press: () => void, isPressed?: boolean) {
-  return {
-    role: 'button',
-    tabindex: 0,
-    'aria-label': label,
-    'aria-pressed': isPressed,
-    onClick: press,
-    onKeyDown(event: TargetedKeyboardEvent<SVGGElement>): void {
-      if (event.key !== 'Enter' && event.key !== ' ') return;
-      event.preventDefault();
-      press();
-    },
-  } as const;
 }

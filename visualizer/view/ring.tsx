@@ -1,48 +1,29 @@
+import type { TargetedKeyboardEvent } from 'preact';
 import { isVoter, type ReplicaId } from '../../machines/vocabulary.ts';
 import type { Size } from '../charts/layout.ts';
 import type { Act } from '../model/actions.ts';
 import { nameOf, type PacketView, type ReplicaView, type Scene } from '../model/scene.ts';
 import { inWords } from './format.ts';
 import { familyOf } from './glossary.ts';
-import { asButton } from './hooks.ts';
+import { type Spot, spotsOf } from './ring-layout.ts';
 
-const ROW_HEIGHT = 64;
 const LANE_OFFSET = 11;
 const MAX_PACKETS_DRAWN = 120;
 
-interface Seat {
-  x: number;
-  y: number;
-  radius: number;
-}
-
-/** Spreads the voters on a ring, stretched to fill the room. */
-function ringOf(ids: ReplicaId[], { width, height }: Size): [ReplicaId, Seat][] {
-  const radius = ids.length <= 3 && height > 260 ? 38 : ids.length <= 5 ? 32 : 24;
-  const angles = ids.map((_, index) => (2 * Math.PI * index) / ids.length);
-  const stretch = (values: number[], from: number, to: number): number[] => {
-    const [min, max] = [Math.min(...values), Math.max(...values)];
-    return values.map((value) => from + (to - from) * (max - min > 0.01 ? (value - min) / (max - min) : 0.5));
-  };
-  const margin = Math.max(radius + 30, (width - 1.5 * height) / 2);
-  const xs = stretch(angles.map(Math.sin), margin, width - margin);
-  const ys = stretch(
-    angles.map((angle) => -Math.cos(angle)),
-    radius + 10,
-    height - radius - 30,
-  );
-  return ids.map((id, index) => [id, { x: xs[index] ?? 0, y: ys[index] ?? 0, radius }]);
-}
-
-/** Non-voters sit in a row below the ring. */
-function seatsOf(ids: ReplicaId[], { width, height }: Size): Map<ReplicaId, Seat> {
-  const guests = ids.filter((id) => !isVoter(id));
-  const row = guests.map((id, index): [ReplicaId, Seat] => [
-    id,
-    { x: (width * (index + 1)) / (guests.length + 1), y: height - ROW_HEIGHT / 2 - 4, radius: 17 },
-  ]);
-  const ring = ringOf(ids.filter(isVoter), { width, height: height - (row.length > 0 ? ROW_HEIGHT : 0) });
-  return new Map([...ring, ...row]);
+/** Makes an SVG shape work like a button, by pointer and by keyboard. */
+function asButton(label: string, press: () => void, isPressed?: boolean) {
+  return {
+    role: 'button',
+    tabindex: 0,
+    'aria-label': label,
+    'aria-pressed': isPressed,
+    onClick: press,
+    onKeyDown(event: TargetedKeyboardEvent<SVGGElement>): void {
+      if (event.key !== 'Enter' && event.key !== ' ') return;
+      event.preventDefault();
+      press();
+    },
+  } as const;
 }
 
 function conditionOf({ report, absence }: ReplicaView): { role: string; health: string } {
@@ -53,12 +34,12 @@ function conditionOf({ report, absence }: ReplicaView): { role: string; health: 
 
 interface NodeProps {
   replica: ReplicaView;
-  seat: Seat;
+  spot: Spot;
   isSelected: boolean;
   onSelect(): void;
 }
 
-function ReplicaNode({ replica, seat: { x, y, radius }, isSelected, onSelect }: NodeProps) {
+function ReplicaNode({ replica, spot: { x, y, radius }, isSelected, onSelect }: NodeProps) {
   const { id, report, absence, place } = replica;
   const { role, health } = conditionOf(replica);
   const ballot = report && !absence ? `ballot ${Math.max(report.promised, report.status.ballot)}` : '';
@@ -92,7 +73,7 @@ function ReplicaNode({ replica, seat: { x, y, radius }, isSelected, onSelect }: 
 
 interface LinkProps {
   ids: [ReplicaId, ReplicaId];
-  ends: [Seat, Seat];
+  ends: [Spot, Spot];
   cutWays: number;
   act: Act | undefined;
 }
@@ -119,7 +100,7 @@ function Link({ ids: [a, b], ends: [from, to], cutWays, act }: LinkProps) {
 
 interface PacketProps {
   packet: PacketView;
-  ends: [Seat, Seat];
+  ends: [Spot, Spot];
   nowMs: number;
   isOpen: boolean;
   onOpen(): void;
@@ -134,7 +115,7 @@ function Packet({ packet, ends: [from, to], nowMs, isOpen, onOpen }: PacketProps
   const width = text.length * 6.1 + 14;
   const length = Math.hypot(to.x - from.x, to.y - from.y);
   const [dx, dy] = [(to.x - from.x) / length, (to.y - from.y) / length];
-  const clearance = Math.min(length / 2, from.radius + 14 + (isDot ? 0 : (Math.abs(dx) * width) / 2));
+  const clearance = Math.min(length / 2, from.radius + (isDot ? 14 : 22 + (Math.abs(dx) * width) / 2));
   const progress = Math.min(1, Math.max(0, (nowMs - sentAtMs) / (arrivesAtMs - sentAtMs || 1)));
   const along = clearance + progress * (length - 2 * clearance);
   // Each direction keeps to its own side of the link.
@@ -152,7 +133,10 @@ function Packet({ packet, ends: [from, to], nowMs, isOpen, onOpen }: PacketProps
         <circle class="dot" r={isHeartbeat ? 3 : 4.5} />
       ) : (
         <>
-          <path d={`M${tip} -4l6 4-6 4z`} transform={`rotate(${(Math.atan2(dy, dx) * 180) / Math.PI})`} />
+          <path
+            d={`M${tip - 3} -1h7v-3l8 4-8 4v-3h-7z`}
+            transform={`rotate(${(Math.atan2(dy, dx) * 180) / Math.PI})`}
+          />
           <rect x={-width / 2} y={-9} width={width} height={18} rx={9} />
           <text>{text}</text>
         </>
@@ -174,9 +158,9 @@ interface RingProps {
 export function Ring({ scene, room, selected, openKey, act, onSelect, onOpen }: RingProps) {
   const { replicas } = scene.picture;
   const ids = replicas.map(({ id }) => id);
-  const seats = seatsOf(ids, room);
-  const endsOf = (a: ReplicaId, b: ReplicaId): [Seat, Seat] | undefined => {
-    const [from, to] = [seats.get(a), seats.get(b)];
+  const spots = spotsOf(ids, room);
+  const endsOf = (a: ReplicaId, b: ReplicaId): [Spot, Spot] | undefined => {
+    const [from, to] = [spots.get(a), spots.get(b)];
     return from && to && from !== to ? [from, to] : undefined;
   };
   const pairs = ids
@@ -193,9 +177,9 @@ export function Ring({ scene, room, selected, openKey, act, onSelect, onOpen }: 
       })}
       {replicas.map((replica) => {
         const { id } = replica;
-        const seat = seats.get(id);
+        const spot = spots.get(id);
         const props = { replica, isSelected: id === selected, onSelect: () => onSelect(id) };
-        return seat && <ReplicaNode key={id} seat={seat} {...props} />;
+        return spot && <ReplicaNode key={id} spot={spot} {...props} />;
       })}
       {packets.slice(-MAX_PACKETS_DRAWN).map((packet) => {
         const ends = endsOf(packet.from, packet.to);

@@ -10,6 +10,7 @@ import {
   type Size,
   STATE_HEIGHT,
   scaleOf,
+  widthOf,
 } from '../charts/layout.ts';
 import { useSize } from './hooks.ts';
 
@@ -24,6 +25,19 @@ function curveThrough(points: Point[]): string {
     return `Q${at(point)} ${at({ x: (point.x + next.x) / 2, y: (point.y + next.y) / 2 })}`;
   });
   return pieces.join('');
+}
+
+/** Its backing keeps the arrow from showing between the letters. */
+function Label({ text, x, y }: Point & { text: string }) {
+  const width = widthOf([text]);
+  return (
+    <>
+      <rect x={x - width / 2} y={y - LINE_HEIGHT / 2} width={width} height={LINE_HEIGHT} />
+      <text x={x} y={y}>
+        {text}
+      </text>
+    </>
+  );
 }
 
 function Transition({
@@ -42,9 +56,12 @@ function Transition({
       <path class="shaft" d={curveThrough(points)} />
       <path class="head" d="M0 0l-7-3.5v7z" transform={`translate(${at(end)}) rotate(${angle})`} />
       {labels.map((label, index) => (
-        <text key={label} x={labelAt.x} y={labelAt.y + (index - (labels.length - 1) / 2) * LINE_HEIGHT}>
-          {label}
-        </text>
+        <Label
+          key={label}
+          text={label}
+          x={labelAt.x}
+          y={labelAt.y + (index - (labels.length - 1) / 2) * LINE_HEIGHT}
+        />
       ))}
     </g>
   );
