@@ -1,2 +1,2 @@
 export { mountPanel } from './live/panel.tsx';
-export { shareReports } from './live/tab-source.ts';
+export { shareReports } from './live/share-reports.ts';

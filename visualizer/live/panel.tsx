@@ -4,7 +4,8 @@ import type { Stm } from '../../actors/replica/stm.ts';
 import styles from '../styles/index.css?inline';
 import { Monitor } from './monitor.ts';
 import { LivePage } from './page.tsx';
-import { shareReports, TabSource } from './tab-source.ts';
+import { shareReports } from './share-reports.ts';
+import { TabSource } from './tab-source.ts';
 
 /**
  * Shows the tabs of an application and their seats, live and read-only, inside `element`, which it

@@ -55,7 +55,7 @@ export class Board {
   }
 
   add(id: ReplicaId, report: Report): void {
-    if (this.#isOfAnotherCluster(report)) this.#forgetLog();
+    this.#noteCluster(report.status.clusterId);
     this.update(id, { report, absence: undefined });
     this.#idsByLife.set(report.life, id);
     keepLatest(this.#idsByLife, LIVES_KEPT);
@@ -75,10 +75,10 @@ export class Board {
   }
 
   /** A cluster that is founded anew counts its slots from 1 again. */
-  #isOfAnotherCluster({ status }: Report): boolean {
-    const known = this.#clusterId;
-    this.#clusterId = status.clusterId ?? known;
-    return known !== null && known !== this.#clusterId;
+  #noteCluster(clusterId: string | null): void {
+    if (clusterId === null) return;
+    if (this.#clusterId !== null && this.#clusterId !== clusterId) this.#forgetLog();
+    this.#clusterId = clusterId;
   }
 
   #forgetLog(): void {

@@ -1,5 +1,6 @@
 import { useState } from 'preact/hooks';
 import { FAILURE_MODELS } from '../../machines/vocabulary.ts';
+import { Choice } from '../view/choice.tsx';
 import { exactly } from '../view/format.ts';
 import { Icon, IconButton } from '../view/icon.tsx';
 import { type Playback, type Player, SPEEDS } from './player.ts';
@@ -9,37 +10,6 @@ import { SCENARIO_NAMES, SCENARIOS } from './scenarios.ts';
 /** The timeline doubles whenever the run reaches its end. */
 const SHORTEST_TIMELINE_MS = 256;
 const COPIED_NOTICE_MS = 1500;
-
-interface ChoiceProps<T> {
-  label: string;
-  options: readonly T[];
-  value: T;
-  format?(option: T): string;
-  onChange(option: T): void;
-}
-
-function Choice<T extends string | number>({
-  label,
-  options,
-  value,
-  format = String,
-  onChange,
-}: ChoiceProps<T>) {
-  return (
-    <select
-      aria-label={label}
-      title={label}
-      value={value}
-      onChange={(event) => onChange(options[event.currentTarget.selectedIndex] ?? value)}
-    >
-      {options.map((option) => (
-        <option key={option} value={option}>
-          {format(option)}
-        </option>
-      ))}
-    </select>
-  );
-}
 
 export function ScenarioBar({ recipe, open }: { recipe: Recipe; open(recipe: Recipe): void }) {
   const { scenario, voters, failureModel } = recipe;
@@ -103,29 +73,18 @@ function CopyLink({ player }: { player: Player }) {
   );
 }
 
-export function Transport({ player, playback }: { player: Player; playback: Playback }) {
-  const { isPlaying, speed, startMs, reachedMs, seekingMs, scene, recipe, hasTraffic } = playback;
+interface PlaybackProps {
+  player: Player;
+  playback: Playback;
+}
+
+function Timeline({ player, playback }: PlaybackProps) {
+  const { startMs, reachedMs, seekingMs, scene, recipe } = playback;
   const nowMs = Math.ceil(seekingMs ?? scene?.nowMs ?? 0);
   const endMs = startMs + 2 ** Math.ceil(Math.log2(Math.max(SHORTEST_TIMELINE_MS, reachedMs - startMs)));
   const shareOf = (atMs: number): string => `${(100 * (atMs - startMs)) / (endMs - startMs)}%`;
   return (
-    <footer class="transport">
-      <IconButton icon="rewind" label="Rewind to the start" onClick={() => player.seek(startMs)} />
-      <IconButton icon="back" label="Step back" onClick={() => player.stepBack()} />
-      <IconButton
-        icon={isPlaying ? 'pause' : 'play'}
-        label={isPlaying ? 'Pause' : 'Play'}
-        isPrimary
-        onClick={() => player.setPlaying(!isPlaying)}
-      />
-      <IconButton icon="forward" label="Step" onClick={() => player.stepForward()} />
-      <Choice
-        label="Speed"
-        options={SPEEDS}
-        value={speed}
-        format={(factor) => `${factor}×`}
-        onChange={(factor) => player.setSpeed(factor)}
-      />
+    <>
       <div class="timeline">
         {recipe.actions.map(({ atMs, action }, index) => (
           <i key={index} style={{ left: shareOf(Math.min(atMs, endMs)) }} title={action[0]} />
@@ -142,6 +101,31 @@ export function Transport({ player, playback }: { player: Player; playback: Play
       <span class="clock" role="timer" aria-busy={seekingMs !== undefined}>
         {exactly(nowMs)} ms
       </span>
+    </>
+  );
+}
+
+export function PlaybackBar({ player, playback }: PlaybackProps) {
+  const { isPlaying, speed, startMs, recipe, hasTraffic } = playback;
+  return (
+    <footer class="playback">
+      <IconButton icon="rewind" label="Rewind to the start" onClick={() => player.seek(startMs)} />
+      <IconButton icon="back" label="Step back" onClick={() => player.stepBack()} />
+      <IconButton
+        icon={isPlaying ? 'pause' : 'play'}
+        label={isPlaying ? 'Pause' : 'Play'}
+        isPrimary
+        onClick={() => player.setPlaying(!isPlaying)}
+      />
+      <IconButton icon="forward" label="Step" onClick={() => player.stepForward()} />
+      <Choice
+        label="Speed"
+        options={SPEEDS}
+        value={speed}
+        format={(factor) => `${factor}×`}
+        onChange={(factor) => player.setSpeed(factor)}
+      />
+      <Timeline player={player} playback={playback} />
       {recipe.scenario !== 'soak' && (
         <label>
           <input

@@ -6,7 +6,7 @@ import { Dashboard } from '../view/dashboard.tsx';
 import { useSignal } from '../view/hooks.ts';
 import { Icon } from '../view/icon.tsx';
 import { Problem, Shell } from '../view/shell.tsx';
-import { ScenarioBar, Transport } from './controls.tsx';
+import { PlaybackBar, ScenarioBar } from './controls.tsx';
 import type { Player } from './player.ts';
 import { DEFAULT_RECIPE, formatLink, parseLink } from './recipe.ts';
 import type { Caption } from './run.ts';
@@ -98,7 +98,7 @@ export function SimulationPage({ player }: { player: Player }) {
       ) : (
         <main class="dashboard" />
       )}
-      <Transport player={player} playback={playback} />
+      <PlaybackBar player={player} playback={playback} />
     </Shell>
   );
 }

@@ -5,7 +5,7 @@ import type { ReplicaId } from '../../machines/vocabulary.ts';
 import type { Action } from '../model/actions.ts';
 
 /** The parts that replicas play: the leader when the scenario began, and its two lowest followers. */
-export interface Cast {
+interface Cast {
   leader: ReplicaId;
   a: ReplicaId;
   b: ReplicaId;

@@ -246,7 +246,17 @@ const recovery: Scenario = {
   },
 };
 
-export const SCENARIOS = {
+export const SCENARIO_NAMES = [
+  'commit',
+  'conflict',
+  'leader-crash',
+  'duel',
+  'lost-majority',
+  'recovery',
+] as const;
+export type ScenarioName = (typeof SCENARIO_NAMES)[number];
+
+export const SCENARIOS: Record<ScenarioName, Scenario> = {
   commit,
   conflict,
   'leader-crash': leaderCrash,
@@ -254,6 +264,3 @@ export const SCENARIOS = {
   'lost-majority': lostMajority,
   recovery,
 };
-
-export type ScenarioName = keyof typeof SCENARIOS;
-export const SCENARIO_NAMES = Object.keys(SCENARIOS) as ScenarioName[];

@@ -9,13 +9,13 @@ import { useSize } from './hooks.ts';
 import { IconButton } from './icon.tsx';
 import { Ring } from './ring.tsx';
 
-interface LetterProps {
+interface OpenedPacketProps {
   packet: PacketView;
   onDrop: (() => void) | undefined;
   onClose(): void;
 }
 
-function OpenedPacket({ packet: { key, from, to, messages }, onDrop, onClose }: LetterProps) {
+function OpenedPacket({ packet: { key, from, to, messages }, onDrop, onClose }: OpenedPacketProps) {
   const dialog = useRef<HTMLDivElement>(null);
   useLayoutEffect(() => dialog.current?.focus(), [key]);
   return (
@@ -80,7 +80,7 @@ function summaryOf(replicas: readonly ReplicaView[]): string {
 }
 
 function detailOf({ report, absence }: ReplicaView): string {
-  if (absence || !report) return absence?.detail ?? `${absence?.word ?? ''}`;
+  if (absence || !report) return absence?.detail ?? absence?.word ?? '';
   const { reason, phase, applied } = report.status;
   return reason ?? `${phase === 'running' ? 'healthy' : inWords(phase)}, at slot ${exactly(applied)}`;
 }

@@ -1,7 +1,7 @@
 import type { MachineName } from '../../machines/catalogue.ts';
 import type { Message } from '../../machines/messages.ts';
 
-export type Family = 'election' | 'proposal' | 'answer' | 'decision' | 'catch-up';
+type Family = 'election' | 'proposal' | 'answer' | 'decision' | 'catch-up';
 
 const MESSAGES: Record<Message['type'], [Family, string]> = {
   probe: ['election', 'A trial vote: would you back me as leader? It stores nothing and binds nobody.'],

@@ -14,7 +14,7 @@ function markOf({ state, ballot }: Cell, tally: Tally | undefined): string {
   if (state === 'checkpointed') return '▪';
   if (state !== 'applied') return String(ballot ?? '');
   if (!tally) return '·';
-  return tally.aborts > 0 ? (tally.commits > 0 ? '✓✕' : '✕') : tally.commits > 0 ? '✓' : '–';
+  return (tally.commits > 0 ? '✓' : '') + (tally.aborts > 0 ? '✕' : '') || '–';
 }
 
 function titleOf({ state, ballot }: Cell, tally: Tally | undefined): string {

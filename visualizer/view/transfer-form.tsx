@@ -1,30 +1,9 @@
 import { useState } from 'preact/hooks';
 import { ACCOUNTS, type Act, MAX_AMOUNT } from '../model/actions.ts';
 import { nameOf, type ReplicaView } from '../model/scene.ts';
+import { Choice } from './choice.tsx';
 
-function AccountChoice({
-  label,
-  value,
-  onChange,
-}: {
-  label: string;
-  value: number;
-  onChange(value: number): void;
-}) {
-  return (
-    <select
-      aria-label={label}
-      value={value}
-      onChange={(event) => onChange(event.currentTarget.selectedIndex)}
-    >
-      {ACCOUNTS.map((name, index) => (
-        <option key={name} value={index}>
-          {name}
-        </option>
-      ))}
-    </select>
-  );
-}
+const ACCOUNT_OPTIONS = { options: [...ACCOUNTS.keys()], format: (index: number) => ACCOUNTS[index] ?? '' };
 
 export function TransferForm({ replica: { id, absence }, act }: { replica: ReplicaView; act: Act }) {
   const [from, setFrom] = useState(0);
@@ -46,9 +25,9 @@ export function TransferForm({ replica: { id, absence }, act }: { replica: Repli
         value={amount}
         onInput={(event) => setAmount(event.currentTarget.value)}
       />
-      <AccountChoice label="From account" value={from} onChange={setFrom} />
+      <Choice<number> {...ACCOUNT_OPTIONS} label="From account" value={from} onChange={setFrom} />
       →
-      <AccountChoice label="To account" value={to} onChange={setTo} />
+      <Choice<number> {...ACCOUNT_OPTIONS} label="To account" value={to} onChange={setTo} />
       <button type="submit" class="primary" disabled={!!absence}>
         Run on {nameOf(id)}
       </button>
