@@ -1,22 +1,10 @@
-import { fileURLToPath } from 'node:url';
-import { createServer } from 'vite';
 import { onTestFinished, test } from 'vitest';
 import { launchChromium } from '../support/chromium.ts';
-import { freePorts, tempFolder } from '../support/ports.ts';
-import { eventually } from './harness.ts';
-
-async function serveExample() {
-  const root = fileURLToPath(new URL('../../examples/tabs', import.meta.url));
-  const [port] = await freePorts(1);
-  // Without watching, an edit made while the test runs cannot reload its pages.
-  const server = { host: '127.0.0.1', port, watch: null };
-  const vite = await createServer({ root, cacheDir: tempFolder(), logLevel: 'error', server });
-  onTestFinished(() => vite.close());
-  return (await vite.listen()).resolvedUrls.local[0];
-}
+import { eventually } from '../support/eventually.ts';
+import { serveTabsExample } from '../support/tabs-example.ts';
 
 test('the box office shows each tab its role, and sells no seat twice', async () => {
-  const url = await serveExample();
+  const url = await serveTabsExample();
   const browser = await launchChromium();
   onTestFinished(() => browser.close());
   const context = await browser.newContext();

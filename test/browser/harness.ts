@@ -1,10 +1,9 @@
 import { fileURLToPath } from 'node:url';
 import { afterAll, beforeAll, expect, onTestFinished } from 'vitest';
 import { findChromium, launchChromium } from '../support/chromium.ts';
+import { eventually } from '../support/eventually.ts';
 import { TOTAL } from './bank.ts';
 import { serveSite } from './site.ts';
-
-export const eventually = (read) => expect.poll(read, { timeout: 30_000, interval: 25 });
 
 /** Serves the test page for the tests of one file. */
 export function useSite() {

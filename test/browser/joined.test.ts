@@ -1,9 +1,10 @@
 import { join } from 'node:path';
 import { createReplica } from 'paxos-stm/node';
 import { expect, onTestFinished, test } from 'vitest';
+import { eventually } from '../support/eventually.ts';
 import { clientUrlOf, freePeers, tempFolder } from '../support/ports.ts';
 import { audit, openBank, Teller, TOTAL } from './bank.ts';
-import { eventually, hashOf, statusOf, useTabs } from './harness.ts';
+import { hashOf, statusOf, useTabs } from './harness.ts';
 
 const newTabs = useTabs();
 

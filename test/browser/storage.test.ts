@@ -1,5 +1,6 @@
 import { describe, expect, test } from 'vitest';
-import { errorsOf, eventually, statusOf, useTabs } from './harness.ts';
+import { eventually } from '../support/eventually.ts';
+import { errorsOf, statusOf, useTabs } from './harness.ts';
 
 // This name resolves to the test's own server, but unlike 127.0.0.1 it is not a secure origin.
 const newTabs = useTabs({ args: ['--host-resolver-rules=MAP insecure.test 127.0.0.1'] });

@@ -1,5 +1,6 @@
 import { describe, expect, test } from 'vitest';
-import { errorsOf, eventually, statusOf, useTabs } from './harness.ts';
+import { eventually } from '../support/eventually.ts';
+import { errorsOf, statusOf, useTabs } from './harness.ts';
 
 const newTabs = useTabs();
 

@@ -8,7 +8,7 @@ import { afterAll, beforeAll, onTestFinished, vi } from 'vitest';
 import { freePeers, tempFolder } from '../support/ports.ts';
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
-export const until = (condition) => vi.waitUntil(condition, { timeout: 60_000, interval: 10 });
+const until = (condition) => vi.waitUntil(condition, { timeout: 60_000, interval: 10 });
 
 const cleanEnv = Object.fromEntries(
   Object.entries(process.env).filter(([name]) => !/^(PAXOS_STM_|NODE_OPTIONS|NODE_PATH)/.test(name)),

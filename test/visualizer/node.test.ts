@@ -4,8 +4,9 @@ import { createReplica } from 'paxos-stm/node';
 import { expect, onTestFinished, test } from 'vitest';
 import { replicaOf } from '../../actors/replica/stm.ts';
 import { spawnNode } from '../cli/project.ts';
+import { eventually } from '../support/eventually.ts';
 import { freePeers, freePorts, tempFolder } from '../support/ports.ts';
-import { eventually, expectOnlyText, HOSTILE, useBrowser } from './support.ts';
+import { expectOnlyText, HOSTILE, useBrowser } from './support.ts';
 
 const open = useBrowser();
 

@@ -1,7 +1,8 @@
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { runSeed } from '../../actors/simulation/soak/seeded-run.ts';
 import { serveVisualizer } from '../../runtime-node/cli/page/server.ts';
-import { eventually, HOSTILE, useBrowser } from './support.ts';
+import { eventually } from '../support/eventually.ts';
+import { HOSTILE, useBrowser } from './support.ts';
 
 const openPage = useBrowser();
 let server = null;

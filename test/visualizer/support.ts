@@ -1,10 +1,9 @@
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, onTestFinished } from 'vitest';
 import { launchChromium } from '../support/chromium.ts';
+import { eventually } from '../support/eventually.ts';
 
 export const HOSTILE = '<img src=x onerror="window.wasHit=true"><script>window.wasHit=true</script>';
-
-export const eventually = (read) => expect.poll(read, { timeout: 30_000, interval: 25 });
 
 /** The parts of the view, by the names that a screen reader gives them. */
 function viewOf(page) {

@@ -1,15 +1,14 @@
 import { fileURLToPath } from 'node:url';
-import { createServer } from 'vite';
 import { expect, onTestFinished, test } from 'vitest';
 import { serveSite } from '../browser/site.ts';
-import { freePorts, tempFolder } from '../support/ports.ts';
-import { eventually, expectOnlyText, HOSTILE, useBrowser } from './support.ts';
+import { eventually } from '../support/eventually.ts';
+import { serveTabsExample } from '../support/tabs-example.ts';
+import { expectOnlyText, HOSTILE, useBrowser } from './support.ts';
 
 const open = useBrowser();
-const pathOf = (relative) => fileURLToPath(new URL(relative, import.meta.url));
 
 test('the built panel shows the seats and tabs of its own cluster, as they come and go', async () => {
-  const site = await serveSite(pathOf('./panel-page.ts'));
+  const site = await serveSite(fileURLToPath(new URL('panel-page.ts', import.meta.url)));
   onTestFinished(() => site.close());
   const view = await open(site.url);
   await view.page.evaluate(() => window.started);
@@ -39,16 +38,7 @@ test('the built panel shows the seats and tabs of its own cluster, as they come 
 });
 
 test('the tabs example shows a rush in its panel', async () => {
-  const [port] = await freePorts(1);
-  const server = { host: '127.0.0.1', port, watch: null };
-  const vite = await createServer({
-    root: pathOf('../../examples/tabs'),
-    cacheDir: tempFolder(),
-    logLevel: 'error',
-    server,
-  });
-  onTestFinished(() => vite.close());
-  const [url] = (await vite.listen()).resolvedUrls.local;
+  const url = await serveTabsExample();
   const view = await open(url);
   await view.press('Look inside');
   const buyers = [await open(url, view), await open(url, view)];
