@@ -3,9 +3,10 @@ import { PaxosStmError } from '../../errors.ts';
 import { type Bounds, describeBounds } from './bounds.ts';
 import { counterexampleOf } from './counterexample.ts';
 import { type Deed, DeedTable } from './deeds.ts';
+import type { ConsensusMachines } from './host.ts';
 import { violationIn } from './safety.ts';
 import { type Exit, includes, type View, Views } from './views.ts';
-import { type ConsensusMachines, Voter, type VoterState } from './voter.ts';
+import { Voter, type VoterState } from './voter.ts';
 
 const MAX_STATES = 5_000_000;
 
@@ -18,7 +19,7 @@ export interface ClusterState {
   previous: ClusterState | null;
 }
 
-export interface Exploration {
+interface Exploration {
   clusterStates: number;
   /** By voter, the states that its three machines and its disk were found in. */
   voterStates: Set<VoterState>[];

@@ -4,9 +4,10 @@ import type { AcceptorEntry, Effect, EffectOf, ReplicaEvent, Trust } from '../..
 import type { LearnerContext } from '../../../machines/learner.ts';
 import type { Message } from '../../../machines/messages.ts';
 import type { ProposerContext } from '../../../machines/proposer-rules.ts';
-import type { BatchId, ReplicaId, Value, Vote } from '../../../machines/vocabulary.ts';
+import type { BatchId, Value, Vote } from '../../../machines/vocabulary.ts';
 import { type DeedContent, questionsClosedBy } from './deeds.ts';
-import type { MachineGraph, MachineState } from './machine-graph.ts';
+import type { Host } from './host.ts';
+import type { MachineState } from './machine-graph.ts';
 
 /** These keep a leader in office, unseat it or ask for slots. Here all that can happen without them. */
 const UNNEEDED_MESSAGES: ReadonlySet<Message['type']> = new Set(['support', 'reject', 'fetch', 'progress']);
@@ -24,18 +25,6 @@ export interface VoterParts {
   /** `null` when nothing will ever read it. Writes are then stored at once. */
   disk: Disk | null;
   unstored: AcceptorEntry[];
-}
-
-export interface Host {
-  id: ReplicaId;
-  peers: ReplicaId[];
-  slots: number;
-  losesLateMessages: boolean;
-  proposer: MachineGraph<ProposerContext>;
-  acceptor: MachineGraph<AcceptorContext>;
-  learner: MachineGraph<LearnerContext>;
-  /** Whether the bounds let the probe of its latest campaign reach `voter`, which may be itself. */
-  probeReaches(proposer: ProposerContext, voter: ReplicaId): boolean;
 }
 
 function withEntry(disk: Disk, entry: AcceptorEntry): Disk {
@@ -129,15 +118,12 @@ export class Turn {
   }
 
   #send({ to, message }: EffectOf<'send'>): void {
-    const { id, peers, probeReaches, losesLateMessages } = this.#host;
+    const { id, peers, slots, probeReaches, losesLateMessages } = this.#host;
     const { context } = this.parts.proposer;
     if (UNNEEDED_MESSAGES.has(message.type)) return;
     if (message.type === 'probe' && !probeReaches(context, id)) return;
-    for (const question of losesLateMessages
-      ? questionsClosedBy(message, this.#campaign, this.#host.slots)
-      : []) {
-      this.deeds.push({ type: 'closure', question });
-    }
+    const closed = losesLateMessages ? questionsClosedBy(message, this.#campaign, slots) : [];
+    for (const question of closed) this.deeds.push({ type: 'closure', question });
     if (to === id || to === 'voters') this.#queue.push({ ...message, from: id });
     for (const peer of peers) {
       if (message.type === 'probe' && !probeReaches(context, peer)) continue;

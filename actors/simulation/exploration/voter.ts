@@ -1,13 +1,9 @@
-import type { AnyStateMachine } from 'xstate';
 import type { ReplicaEvent } from '../../../machines/events.ts';
-import type { ProposerContext } from '../../../machines/proposer-rules.ts';
 import type { ReplicaId } from '../../../machines/vocabulary.ts';
-import type { Bounds, LifeBounds, VoterBounds } from './bounds.ts';
+import type { Bounds, VoterBounds } from './bounds.ts';
 import type { Deed, DeedTable } from './deeds.ts';
-import { MachineGraph } from './machine-graph.ts';
-import { type Disk, type Host, Turn, type VoterParts } from './turn.ts';
-
-export type ConsensusMachines = Record<'proposer' | 'acceptor' | 'learner', AnyStateMachine>;
+import { type ConsensusMachines, type Host, hostOf } from './host.ts';
+import { type Disk, Turn, type VoterParts } from './turn.ts';
 
 /** What can happen to a voter: a deed reaches it, or something of its own. */
 export type Move =
@@ -21,7 +17,7 @@ export interface VoterState extends VoterParts {
   results: Map<Move, MoveResult | null>;
 }
 
-export interface MoveResult {
+interface MoveResult {
   state: VoterState;
   deeds: Deed[];
 }
@@ -45,7 +41,7 @@ export class Voter {
     this.#own = bounds.voters[id] ?? { campaigns: 0 };
     this.#deeds = deeds;
     this.#lives = [`v${id}`, `v${id}again`];
-    this.#host = this.#hostOf(machines);
+    this.#host = hostOf(id, this.#lives[0], bounds, machines);
     const restarts = { none: 0, lost: 1, kept: bounds.slots + 1 }[this.#own.restart?.memory ?? 'none'];
     this.ownMoves = [
       ...(['timeout', 'rejected', 'submit', 'stored'] as const).map((type) => ({ type })),
@@ -156,44 +152,5 @@ export class Voter {
     const state = this.#states.get(key) ?? { ...parts, id: this.#states.size, results: new Map() };
     this.#states.set(key, state);
     return { state, deeds: [...new Set(deeds.map((deed) => this.#deeds.intern(deed)))] };
-  }
-
-  /** Counters of time and writes, finished campaigns and the source of a fetch do not tell states apart. */
-  #hostOf(machines: ConsensusMachines): Host {
-    const boundsOf = ({ life }: ProposerContext): LifeBounds =>
-      (life !== this.#lives[0] && this.#own.restart) || this.#own;
-    // The campaign that a voter begins by itself is lost, so that the first one heard can come at any moment.
-    const campaignsLeft = (context: ProposerContext): number =>
-      boundsOf(context).campaigns + 1 - Math.max(1, context.campaigns);
-    const isUnheard = (context: ProposerContext): boolean =>
-      context.campaigns <= 1 || campaignsLeft(context) < 0;
-    return {
-      id: this.id,
-      peers: [...this.#bounds.voters.keys()].filter((peer) => peer !== this.id),
-      slots: this.#bounds.slots,
-      losesLateMessages: !this.#bounds.deliversLateMessages,
-      probeReaches: (context, voter) =>
-        !isUnheard(context) && (voter === this.id || voter === (boundsOf(context).asks ?? voter)),
-      proposer: new MachineGraph(machines.proposer, (context, snapshot) => {
-        const isDone = campaignsLeft(context) <= 0 && (isUnheard(context) || snapshot.matches('following'));
-        return {
-          ...context,
-          ...{ ticksLeft: 0, timeouts: 0, campaigns: Math.max(0, campaignsLeft(context)) },
-          campaign: isDone || isUnheard(context) ? null : context.campaign,
-          yieldedTo: isDone ? null : context.yieldedTo,
-          window: { ...context.window, open: context.window.open.map((open) => ({ ...open, ageTicks: 0 })) },
-        };
-      }),
-      acceptor: new MachineGraph(machines.acceptor, ({ lastWrite, lastStored, held, ...rest }) => ({
-        ...rest,
-        unstored: lastWrite - lastStored,
-        held: held.map((answer) => ({ ...answer, write: answer.write - lastStored })),
-      })),
-      learner: new MachineGraph(machines.learner, (context) => ({
-        ...context,
-        ...{ source: null, waitedTicks: 0, leaderBallot: 0 },
-        proposals: context.proposals.toSorted((a, b) => a.slot - b.slot),
-      })),
-    };
   }
 }
