@@ -163,7 +163,7 @@ export class SimulatedCluster {
 
   /** The latest life of a replica. */
   replica(id: ReplicaId): SimulatedReplica {
-    return found(this.#replicas.get(id), `Replica ${id} has not been booted.`);
+    return required(this.#replicas.get(id), `Replica ${id} has not been booted.`);
   }
 
   stm(id: ReplicaId): Stm {
@@ -171,7 +171,7 @@ export class SimulatedCluster {
   }
 
   disk(id: ReplicaId): SimulatedDisk {
-    return found(this.#disks.get(id), `There is no replica ${id}. The ids are ${this.ids.join(', ')}.`);
+    return required(this.#disks.get(id), `There is no replica ${id}. The ids are ${this.ids.join(', ')}.`);
   }
 
   /** The voter that leads under the highest ballot, if any does. */
@@ -226,7 +226,7 @@ export class SimulatedCluster {
     await this.until(() => replicas().every(hasAll), withinMs);
     const [hash, other] = new Set(replicas().map((stm) => stm.stateHash()));
     if (other !== undefined) throw new InvariantError(`Replicas hold different state (${this.#position}).`);
-    return found(hash, 'No replica is up.');
+    return required(hash, 'No replica is up.');
   }
 
   get #position(): string {
@@ -234,7 +234,7 @@ export class SimulatedCluster {
   }
 }
 
-function found<T>(value: T | undefined, otherwise: string): T {
+function required<T>(value: T | undefined, otherwise: string): T {
   if (value === undefined) throw new PaxosStmError('NO_SUCH_REPLICA', otherwise);
   return value;
 }

@@ -1,11 +1,10 @@
-import type { Effect, ReplicaEvent } from '../../machines/events.ts';
+import type { Effect, EventOf } from '../../machines/events.ts';
 import type { MessageOf } from '../../machines/messages.ts';
 import { type Ballot, READER_MARK, type ReplicaId, type Slot, type Vote } from '../../machines/vocabulary.ts';
 import { PaxosStmError } from '../errors.ts';
 import type { StoreChange } from '../ports.ts';
 import type { Engine, Observer } from '../replica/engine.ts';
 import { decodeRecord } from '../replica/frame.ts';
-import type { Certification } from '../replica/ledger.ts';
 import { JOURNAL_PREFIX, type JournalEntry, journalSchema } from '../replica/storage/records.ts';
 
 export class InvariantError extends PaxosStmError {
@@ -57,9 +56,10 @@ export class Invariants {
           this.#checkMemory(id, event, engine.ledger.applied);
         for (const effect of effects) this.#check(id, engine, effect);
       },
-      certified: ({ slot, batch, aborted }: Certification) =>
-        batch.startsWith(READER_MARK) ||
-        this.#settle(id, `the verdict on batch ${batch}`, `slot ${slot}, aborting [${aborted}]`),
+      certified: ({ slot, batch, aborted }) => {
+        if (batch.startsWith(READER_MARK)) return;
+        this.#checkUnchanged(id, `the verdict on batch ${batch}`, `slot ${slot}, aborting [${aborted}]`);
+      },
     };
   }
 
@@ -94,14 +94,15 @@ export class Invariants {
     if (effect.type !== 'send') return;
     const { message } = effect;
     if (message.type === 'prepare') this.#ballotsByCampaign.set(message.campaign, message.ballot);
-    else if (message.type === 'promise') this.#commit(id, this.#ballotsByCampaign.get(message.campaign) ?? 0);
+    else if (message.type === 'promise')
+      this.#noteAnswer(id, this.#ballotsByCampaign.get(message.campaign) ?? 0);
     else if (message.type === 'accept') this.#checkProposal(id, message);
     else if (message.type === 'accepted')
-      this.#commit(id, message.ballot).votes.set(message.slot, message.ballot);
+      this.#noteAnswer(id, message.ballot).votes.set(message.slot, message.ballot);
     else if (message.type === 'commit') this.#checkAnnouncement(id, message);
   }
 
-  #commit(id: ReplicaId, ballot: Ballot): Commitments {
+  #noteAnswer(id: ReplicaId, ballot: Ballot): Commitments {
     const commitments = this.#commitments.get(id) ?? { promised: 0, votes: new Map() };
     commitments.promised = Math.max(commitments.promised, ballot);
     this.#commitments.set(id, commitments);
@@ -109,7 +110,7 @@ export class Invariants {
   }
 
   #checkProposal(id: ReplicaId, { slot, ballot, value }: Vote): SlotRecord {
-    this.#settle(id, `the proposal of ballot ${ballot} for slot ${slot}`, `[${value}]`);
+    this.#checkUnchanged(id, `the proposal of ballot ${ballot} for slot ${slot}`, `[${value}]`);
     const record = this.#recordOf(slot);
     record.proposals.set(ballot, `[${value}]`);
     this.#checkLaterProposals(slot, record);
@@ -135,18 +136,14 @@ export class Invariants {
   }
 
   #checkDecision(id: ReplicaId, { slot, value }: Omit<Vote, 'ballot'>): void {
-    this.#settle(id, `slot ${slot}`, `[${value}]`);
+    this.#checkUnchanged(id, `slot ${slot}`, `[${value}]`);
     if (slot <= this.decided) return;
     this.decided = slot;
     if (this.#slots.get(slot)?.chosen?.value !== `[${value}]`)
       this.violation ??= `Replica ${id} decided slot ${slot} before a majority had stored its vote.`;
   }
 
-  #checkMemory(
-    id: ReplicaId,
-    { trust, votes }: Extract<ReplicaEvent, { type: 'loaded' }>,
-    applied: Slot,
-  ): void {
+  #checkMemory(id: ReplicaId, { trust, votes }: EventOf<'loaded'>, applied: Slot): void {
     const commitments = this.#commitments.get(id);
     if (!trust) this.#commitments.delete(id);
     if (!trust || !commitments) return;
@@ -160,7 +157,7 @@ export class Invariants {
   }
 
   /** The first word on a subject stands. */
-  #settle(id: ReplicaId, subject: string, claim: string): void {
+  #checkUnchanged(id: ReplicaId, subject: string, claim: string): void {
     const known = this.#facts.get(subject) ?? claim;
     this.#facts.set(subject, known);
     if (known !== claim) this.violation ??= `Replica ${id} has ${claim} as ${subject}, which was ${known}.`;

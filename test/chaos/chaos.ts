@@ -3,7 +3,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { messageOf } from '../../actors/errors.ts';
 import { Random } from '../../actors/simulation/random.ts';
-import { findAnomaly } from '../../actors/simulation/soak/checker.ts';
+import { describeAnomaly, findAnomaly } from '../../actors/simulation/soak/checker.ts';
 import { type Counters, count } from '../../actors/simulation/soak/counters.ts';
 import { History } from '../../actors/simulation/soak/history.ts';
 import { type Request, Workload } from '../../actors/simulation/soak/workload.ts';
@@ -30,7 +30,7 @@ export interface ChaosOptions {
   ending?: AbortController;
 }
 
-export interface ChaosReport {
+interface ChaosReport {
   failure: string | undefined;
   history: History;
   faults: Counters;
@@ -75,7 +75,7 @@ class Chaos {
     await this.#cluster.kill();
     const anomaly = findAnomaly(this.#history.operations);
     return {
-      failure: anomaly ? `Anomaly (${anomaly.kind}). ${anomaly.explanation}` : failure,
+      failure: anomaly ? describeAnomaly(anomaly) : failure,
       history: this.#history,
       faults: this.#faults,
     };

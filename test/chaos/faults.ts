@@ -3,7 +3,7 @@ import { FIRST_NON_VOTER } from '../../machines/vocabulary.ts';
 import { VOTERS } from './hosts.ts';
 import type { ProcessCluster } from './process-cluster.ts';
 
-export interface Scene {
+interface Scene {
   cluster: ProcessCluster;
   random: Random;
   /** A voter: more often than not, the leader. */

@@ -1,4 +1,10 @@
-import { type AnyActorRef, type AnyMachineSnapshot, createActor, type InputFrom } from 'xstate';
+import {
+  type AnyActorRef,
+  type AnyMachineSnapshot,
+  createActor,
+  type InputFrom,
+  isMachineSnapshot,
+} from 'xstate';
 import type { MachineName, machines } from '../../../machines/catalogue.ts';
 import type { Effect, ReplicaEvent } from '../../../machines/events.ts';
 import { labelOf, type Reached } from './coverage.ts';
@@ -70,9 +76,9 @@ export class RefereedActor implements MachineRun {
     return required.map(formatEffect);
   }
 
-  #noteStates(snapshot: object): void {
-    const { _nodes }: AnyMachineSnapshot = Object(snapshot);
-    for (const { id } of _nodes) this.#reached?.states.add(id);
+  #noteStates(snapshot: unknown): void {
+    if (!isMachineSnapshot(snapshot)) return;
+    for (const { id } of snapshot._nodes) this.#reached?.states.add(id);
   }
 }
 

@@ -37,10 +37,8 @@ export interface Rulebook<Input = unknown, Facts = unknown> {
 export function ruleMakers<Facts>() {
   type On<Type> = Type | Type[] | 'any';
   type Of<Type extends EventType> = Step<Facts, EventOf<Type>>;
-  const concerns = <Type extends EventType>(step: Step<Facts, unknown>, on: On<Type>): step is Of<Type> => {
-    const { type } = Object(step.event);
-    return Array.isArray(on) ? on.includes(type) : on === 'any' || on === type;
-  };
+  const concerns = <Type extends EventType>(step: Step<Facts>, on: On<Type>): step is Of<Type> =>
+    Array.isArray(on) ? on.some((type) => type === step.event.type) : on === 'any' || on === step.event.type;
   return {
     /** These effects have to happen, in this order. */
     must: <Type extends EventType>(
@@ -79,9 +77,11 @@ export interface Ruling {
   breaches: string[];
 }
 
-export type Response = Pick<Step<unknown>, 'event' | 'effects' | 'snapshot'>;
-
-export function judge(rulebook: Rulebook, before: unknown, response: Response): Ruling {
+export function judge(
+  rulebook: Rulebook,
+  before: unknown,
+  response: Omit<Step<unknown>, 'before' | 'after'>,
+): Ruling {
   const { event, effects } = response;
   const after = structuredClone(before);
   rulebook.record(after, event, effects);

@@ -1,7 +1,7 @@
 import { describeOperation, isAppend, type Operation, type Read, type Step } from './history.ts';
 import { type Edge, Precedence } from './precedence.ts';
 
-export interface Anomaly {
+interface Anomaly {
   kind:
     | 'phantom item'
     | 'aborted read'
@@ -15,6 +15,9 @@ export interface Anomaly {
     | 'stale';
   explanation: string;
 }
+
+export const describeAnomaly = ({ kind, explanation }: Anomaly): string =>
+  `Anomaly (${kind}). ${explanation}`;
 
 interface List {
   key: number;

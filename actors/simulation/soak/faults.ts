@@ -7,7 +7,7 @@ import type { Flight } from '../network.ts';
 import type { Random } from '../random.ts';
 import type { MemoryLosses } from './memory-losses.ts';
 
-export interface Scene {
+interface Scene {
   cluster: SimulatedCluster;
   random: Random;
   losses: MemoryLosses;
@@ -91,7 +91,7 @@ function flipBitIn(scene: Scene, choose: (keys: string[]) => string | undefined)
 }
 
 /** Faults of the links to and from the victim. Any number of them may overlap. */
-export const LINK_FAULTS = {
+const LINK_FAULTS = {
   isolation: (scene) => cutApart(scene, [scene.victim], othersOf(scene)),
   partition(scene) {
     const rest = othersOf(scene).filter(() => scene.random.chance(0.6));

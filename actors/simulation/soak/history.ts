@@ -1,5 +1,5 @@
 /** Every item is appended at most once in a history, so a read tells exactly whose writes it saw. */
-export type Append = { type: 'append'; key: number; item: number };
+type Append = { type: 'append'; key: number; item: number };
 export type Read = { type: 'read'; key: number; items: number[] };
 export type Step = Append | Read;
 

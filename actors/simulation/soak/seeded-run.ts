@@ -3,7 +3,7 @@ import { messageOf } from '../../errors.ts';
 import { replicaOf } from '../../replica/stm.ts';
 import { SimulatedCluster } from '../cluster.ts';
 import { CALM_NETWORK } from '../network.ts';
-import { findAnomaly } from './checker.ts';
+import { describeAnomaly, findAnomaly } from './checker.ts';
 import { Clients } from './clients.ts';
 import { type Counters, count, countRarePaths, faultCounter } from './counters.ts';
 import { isAppend, type Outcome } from './history.ts';
@@ -104,7 +104,7 @@ class Script {
     return {
       seed: cluster.seed,
       setup,
-      failure: anomaly ? `Anomaly (${anomaly.kind}). ${anomaly.explanation}` : failure,
+      failure: anomaly ? describeAnomaly(anomaly) : failure,
       faults: nemesis.log,
       counters,
       calls: {
@@ -123,7 +123,11 @@ class Script {
     for (const id of cluster.ids) cluster.boot(id);
     const ballast = (): number[] => Array.from({ length: setup.ballast }, (_, index) => index);
     // A crash may cut this short, and the run is as good without it.
-    if (setup.ballast > 0) cluster.stm(0).shared('ballast', ballast).catch(String);
+    if (setup.ballast > 0)
+      cluster
+        .stm(0)
+        .shared('ballast', ballast)
+        .catch(() => undefined);
     if (!setup.strikesEarly) await this.#waitForAll('start', (id) => this.#isRunning(id));
   }
 

@@ -39,21 +39,17 @@ const patient = (steps: Step[]): Request => ({ steps, isFresh: false, rollsBack:
 
 /** Draws transactions that read and append to a few lists at a time. */
 export class Workload {
+  /** The list that is first in use. */
+  readonly firstKey: number;
   readonly #random: Random;
   readonly #width: number;
-  readonly #firstKey: number;
   #items = 0;
 
   /** The fewer lists are in use at once, the more transactions conflict. */
   constructor(random: Random, width: number) {
     this.#random = random;
     this.#width = width;
-    this.#firstKey = random.below(10);
-  }
-
-  /** The list that is first in use. */
-  get firstKey(): number {
-    return this.#firstKey;
+    this.firstKey = random.below(10);
   }
 
   next(): Request {
@@ -76,15 +72,15 @@ export class Workload {
   }
 
   readOfEverything(): Request {
-    const length = this.#oldestKey + this.#width - this.#firstKey;
+    const length = this.#oldestKey + this.#width - this.firstKey;
     return {
-      ...patient(Array.from({ length }, (_, index) => readOf(this.#firstKey + index))),
+      ...patient(Array.from({ length }, (_, index) => readOf(this.firstKey + index))),
       isFresh: true,
     };
   }
 
   get #oldestKey(): number {
-    return this.#firstKey + Math.floor(this.#items / APPENDS_PER_LIST);
+    return this.firstKey + Math.floor(this.#items / APPENDS_PER_LIST);
   }
 
   #drawKey(): number {
