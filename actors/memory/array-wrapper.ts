@@ -36,6 +36,7 @@ class ArrayWrapper<Items extends unknown[] | TypedArray> {
   hold(): void {}
 
   private checked(index: number): number {
+    // Reading the length conflicts with every push, so it is left for holes and bad indexes.
     if (Number.isInteger(index) && (index in this.items || (index >= 0 && index < this.length))) return index;
     throw new InvalidArgumentError(
       `Index ${index} is outside this ArrayWrapper, whose length is ${this.length}.`,

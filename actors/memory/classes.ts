@@ -14,6 +14,9 @@ const STRINGS_AND_COMMENTS =
 const LOWERED_PRIVATE =
   /__privateAdd\w*\(this|__classPrivateField[GS]et\(this|_class_?[pP]rivate_?[fF]ield\w*\(this/;
 
+/** The classes as written. A marked class is replaced by a proxy, which has no source. */
+const sources = new WeakMap<object, unknown>();
+
 function privateMemberOf(Class: unknown): string | undefined {
   const source = sourceOf(Class).replace(STRINGS_AND_COMMENTS, '""');
   const statics = Array.from(
@@ -36,9 +39,6 @@ export function hiddenStateOf(prototype: object): string | undefined {
   }
   return undefined;
 }
-
-/** The classes as written. A marked class is replaced by a proxy, which has no source. */
-const sources = new WeakMap<object, unknown>();
 
 /** A later class with the same name takes the name over, as after a hot reload. */
 export function registerClass(type: ObjectType, prototype: object): void {

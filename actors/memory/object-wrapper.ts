@@ -102,7 +102,8 @@ class WorkingCopy implements Draft {
 }
 
 const copiesOutsideBodies = new WeakMap<Stored, WorkingCopy>();
-const values = new WeakMap<Stored, unknown>();
+/** What `get` returns, so that it is the same object every time. */
+const exposedValues = new WeakMap<Stored, unknown>();
 
 function workingCopyOf(wrapper: Stored): WorkingCopy {
   const { attempt } = running;
@@ -141,8 +142,8 @@ const Wrapper = TransactionObject('ObjectWrapper')(
     }
 
     get(): T {
-      const value = values.get(this) ?? Membrane.following(() => workingCopyOf(this));
-      values.set(this, value);
+      const value = exposedValues.get(this) ?? Membrane.following(() => workingCopyOf(this));
+      exposedValues.set(this, value);
       // A watcher that only returns the value has read it too.
       void this.bytes;
       return value as T;

@@ -93,13 +93,9 @@ class GraphEncoder {
     for (const node of this.#nodes.values()) {
       const type = this.#typeOf(node);
       const values = this.#valuesOf(node, type);
+      const isBytes = type.kind === 'binary' || type.code === ENCODED;
       writeType(writer, type);
-      if (type.kind === 'binary' || type.code === ENCODED) writeValues(writer, values);
-      else
-        writeValues(
-          writer,
-          values.map((value, index) => this.#refer(value, node, index)),
-        );
+      writeValues(writer, isBytes ? values : values.map((value, index) => this.#refer(value, node, index)));
     }
     return writer.take().slice();
   }
@@ -197,7 +193,7 @@ export function decodeGraph(
       malformed('an object is missing')
     );
   };
-  for (const { type, values, bare } of objects) fill(bare, type, values.map(resolve));
+  for (const { type, values, bare } of objects) fillObject(bare, type, values.map(resolve));
   return resolve(root);
 }
 
@@ -217,7 +213,7 @@ export function emptyObjectOf(type: ObjectType, [first]: readonly unknown[]): ob
   return Object.create(prototypeOf(type) === type.prototype ? type.prototype : standInFor(type));
 }
 
-export function fill(object: object, type: ObjectType, values: readonly unknown[]): void {
+export function fillObject(object: object, type: ObjectType, values: readonly unknown[]): void {
   if (type.kind === 'date' || type.kind === 'binary') return;
   const view = viewOf(object, type);
   if ('splice' in view) view.splice(0, 0, values);

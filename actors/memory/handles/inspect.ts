@@ -1,6 +1,6 @@
 import { existingCellOf, isObject } from '../objects/adoption.ts';
 import { Cell } from '../objects/cell.ts';
-import { copyOf, emptyObjectOf, fill } from '../value-codec.ts';
+import { copyOf, emptyObjectOf, fillObject } from '../value-codec.ts';
 import { ArrayTarget } from './array.ts';
 import { handleOf } from './handle.ts';
 import { Span } from './typed-array.ts';
@@ -23,7 +23,7 @@ function likenessOf(root: Cell, depth: number): object {
       const cell = isObject(value) && existingCellOf(value);
       return cell ? likeness(cell, level + 1) : value;
     });
-    fill(copy, type, shown);
+    fillObject(copy, type, shown);
   }
   return top;
 }

@@ -57,10 +57,11 @@ export function definedValue(
 }
 
 const LARGEST_INDEX = 2 ** 32 - 2;
+const LAST_DIGIT_CODE = '9'.charCodeAt(0);
 
 /** The array index that `key` spells, or -1. */
 export function indexOf(key: unknown): number {
-  if (typeof key !== 'string' || key.charCodeAt(0) > 57) return -1;
+  if (typeof key !== 'string' || key.charCodeAt(0) > LAST_DIGIT_CODE) return -1;
   const index = Number(key);
   return index >>> 0 === index && index <= LARGEST_INDEX && String(index) === key ? index : -1;
 }
