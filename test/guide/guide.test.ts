@@ -85,6 +85,20 @@ describe('4.1 atomic transactions', () => {
     await expectGaugeAt(1);
   });
 
+  test('an anonymous class commits early too, on an object made with new', async () => {
+    const gauge = new Gauge();
+    await replicas[0].addToRegistry('gauge', gauge);
+    await new (class extends Transaction {
+      atomic() {
+        gauge.value = 5;
+        gauge.raise();
+        this.commit();
+        gauge.raise();
+      }
+    })().execute(replicas[0]);
+    await expectGaugeAt(6);
+  });
+
   test('rollback leaves no trace', async () => {
     const raise = new Raise(await sharedGauge(replicas[0]), (transaction) => transaction.rollback());
     await expect(raise.execute(replicas[0])).rejects.toThrow(RollbackError);
@@ -126,33 +140,36 @@ describe('4.2 shared objects', () => {
     await expectEverywhere('gauge', (found) => [found instanceof Gauge, found.value], [true, 6]);
   });
 
-  test("an ObjectWrapper shares an instance of a library's class", async () => {
-    class Vector {
-      items = [];
-      add(item) {
-        this.items.push(item);
+  test.each(['registered', 'unregistered'])(
+    "an ObjectWrapper shares an instance of a library's %s class",
+    async (kind) => {
+      class Vector {
+        items = [];
+        add(item) {
+          this.items.push(item);
+        }
+        size() {
+          return this.items.length;
+        }
+        get(index) {
+          return this.items[index];
+        }
       }
-      size() {
-        return this.items.length;
-      }
-      get(index) {
-        return this.items[index];
-      }
-    }
-    ObjectWrapper.register(Vector);
-    const vector = new Vector();
-    vector.add('red');
-    vector.add('green');
-    const wrapper = new ObjectWrapper(vector);
-    await replicas[0].addToRegistry('colours', wrapper);
+      if (kind === 'registered') ObjectWrapper.register(Vector);
+      const vector = new Vector();
+      vector.add('red');
+      vector.add('green');
+      const wrapper = new ObjectWrapper(vector);
+      await replicas[0].addToRegistry('colours', wrapper);
 
-    const seen = await replicas[0].atomic(() => {
-      wrapper.get().add('blue');
-      return [wrapper.get().size(), wrapper.get().get(0)];
-    });
-    expect(seen).toEqual([3, 'red']);
-    await expectEverywhere('colours', (found) => [found.get().size(), found.get().get(2)], [3, 'blue']);
-  });
+      const seen = await replicas[0].atomic(() => {
+        wrapper.get().add('blue');
+        return [wrapper.get().size(), wrapper.get().get(0)];
+      });
+      expect(seen).toEqual([3, 'red']);
+      await expectEverywhere('colours', (found) => [found.get().size(), found.get().get(2)], [3, 'blue']);
+    },
+  );
 
   test.each([
     ['an array', [2, 3, 5]],
@@ -172,6 +189,7 @@ describe('4.2 shared objects', () => {
     });
     expect(seen).toEqual({ before: [2, 2, 5], changed: 7 });
     await expectEverywhere('numbers', (found) => [0, 1, 2].map((index) => found.get(index)), [2, 2, 77]);
+    await expectEverywhere('numbers', (found) => found.release().join(), '2,2,77');
   });
 });
 
@@ -181,10 +199,12 @@ describe('4.3 the registry and the storage', () => {
     await replicas[0].addToRegistry('gauge', gauge);
     await expect(replicas[2].addToRegistry('gauge', new Gauge())).rejects.toThrow(LabelTakenError);
     const found = await replicas[1].getFromRegistry('gauge');
+    expect(found).toBeInstanceOf(Gauge);
     await replicas[1].atomic(() => found.raise());
     expect(await replicas[0].getFromRegistry('gauge')).toBe(gauge);
-    expect((await replicas[2].removeFromRegistry('gauge')).value).toBe(1);
-    await expectEverywhere('gauge', (removed) => removed, undefined);
+    const removed = await replicas[2].removeFromRegistry('gauge');
+    expect([removed instanceof Gauge, removed.value]).toEqual([true, 1]);
+    await expectEverywhere('gauge', (absent) => absent, undefined);
   });
 
   test('what is logged is retrieved equal, on that replica only', async () => {
