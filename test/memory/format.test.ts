@@ -1,31 +1,10 @@
 import { readFileSync } from 'node:fs';
-import { MalformedDataError, TransactionObject } from 'paxos-stm';
+import { MalformedDataError } from 'paxos-stm';
 import { describe, expect, test } from 'vitest';
 import { fieldOf, SHAPE } from '../../actors/memory/objects/fields.ts';
 import { decodeValue, encodeValue } from '../../actors/memory/value-codec.ts';
 import { Cluster, seededRandom } from './cluster.ts';
-
-@TransactionObject('Sample')
-class Sample {
-  values = [1, -0, Number.NaN, 'a', 'é', -5n, true, false, null, undefined];
-  map = new Map([['key', new Set([new Date(5)])]]);
-  bytes = Int16Array.of(1, 2);
-  bare = Object.create(null);
-}
-
-/** A log with every kind of value, object and change. */
-async function sampleCluster() {
-  const cluster = new Cluster(1);
-  const [sample] = await cluster.share(new Sample());
-  await cluster.atomic(() => {
-    sample.values.splice(1, 0, { self: sample });
-    delete sample.values[0];
-    sample.map.get('key').clear();
-    sample.map.set(sample.bare, new Date(6));
-    sample.bytes.fill(3);
-  });
-  return cluster;
-}
+import { Sample, sampleCluster } from './fixtures.ts';
 
 describe('format 1 never changes', () => {
   const stored = JSON.parse(readFileSync(new URL('format-1.json', import.meta.url), 'utf8'));
@@ -135,28 +114,4 @@ describe('damaged bytes', () => {
   test('in a value are refused, or decode to something shareable', () => {
     fuzz(encodeValue(new Sample()), 5000, (mutation) => encodeValue(decodeValue(mutation)));
   });
-});
-
-test('describe names the fields of a transaction, and preview is bounded', async () => {
-  const cluster = new Cluster(1);
-  const [sample] = await cluster.share(new Sample());
-  await cluster.atomic(() => sample.map.set('new', sample.values[3]));
-  const [memory] = cluster.memories;
-  const { reads, writes } = memory.describe(memory.decode(cluster.log.at(-1).bytes)[0].transactions[0]);
-  const namesOf = (fields) => fields.map(({ name }) => name.replace(/#[0-9a-f]{4}/, ''));
-  expect(namesOf(reads)).toEqual([
-    'Sample',
-    'Sample.map',
-    'Sample.values',
-    'Array',
-    'Array[3]',
-    'Map',
-    'Map["new"]',
-  ]);
-  expect(namesOf(writes)).toEqual(['Map["new"]', 'Map (shape)']);
-
-  const sizeOf = (nodes = []) => nodes.reduce((sum, node) => sum + 1 + sizeOf(node.children), 0);
-  expect([6, 1000].map((limit) => sizeOf(memory.preview(limit).registry))).toEqual([6, 20]);
-  expect(JSON.parse(JSON.stringify(memory.preview(1000)))).toEqual(memory.preview(1000));
-  expect(memory.preview(1)).toMatchObject({ objectCount: 7, registry: [{ key: 'value', size: 4 }] });
 });

@@ -10,6 +10,7 @@ import {
 } from 'paxos-stm';
 import { beforeEach, describe, expect, test } from 'vitest';
 import { Cluster } from './cluster.ts';
+import { withClassRenamed } from './fixtures.ts';
 
 class Vector {
   items = [];
@@ -113,9 +114,7 @@ describe('ObjectWrapper', () => {
   test('a replica that has not registered the class keeps its name and fields', async () => {
     const writer = new Cluster(1);
     await writer.share(new ObjectWrapper(new Vector().add(1)));
-    cluster.append(
-      Buffer.from(Buffer.from(writer.log[0].bytes).toString('latin1').replace('Vector', 'Absent'), 'latin1'),
-    );
+    cluster.append(withClassRenamed(writer.log[0].bytes, 'Vector', 'Absent'));
     const [here, there] = await cluster.run(
       Promise.all(cluster.memories.map((it) => it.getFromRegistry('value'))),
     );
