@@ -4,7 +4,7 @@ import { expect } from 'vitest';
 const WORKER = readFileSync(new URL('worker.js', import.meta.url), 'utf8');
 
 /** Voters that run worker.js under `paxos-stm run`, and a record of what they have acknowledged. */
-export class Cluster {
+class Cluster {
   lives = [];
   up = new Map();
 
@@ -79,6 +79,13 @@ export class Cluster {
     expect(expected.filter((name) => !stored.has(name))).toEqual([]);
     return reports[0];
   }
+}
+
+/** Three voters in a new project, all of them writing. */
+export async function loadedCluster(createProject, settings = '') {
+  const cluster = new Cluster(await createProject({ voters: 3, settings }));
+  await cluster.start([0, 1, 2]);
+  return cluster;
 }
 
 const acknowledgedBy = ({ stdout }) => stdout.match(/(?<=^acknowledged ).*(?=\n)/gm) ?? [];

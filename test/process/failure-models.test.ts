@@ -1,17 +1,12 @@
 import { existsSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { installPackage } from '../cli/project.ts';
-import { Cluster } from './cluster.ts';
+import { loadedCluster } from './cluster.ts';
 
 const createProject = installPackage();
 const ALL = [0, 1, 2];
 
-async function loadedCluster(model) {
-  const settings = `FailureModel = ${model}\nCheckpointBytes = 20000\nRetainedLogBytes = 5000`;
-  const cluster = new Cluster(await createProject({ voters: 3, settings }));
-  await cluster.start(ALL);
-  return cluster;
-}
+const settingsOf = (model) => `FailureModel = ${model}\nCheckpointBytes = 20000\nRetainedLogBytes = 5000`;
 
 async function restartLeader(cluster) {
   const [leader] = await cluster.byRole();
@@ -35,7 +30,7 @@ async function loseMajority(cluster) {
 }
 
 test('FullStableStorage survives the loss of its leader, and of all voters at once', async () => {
-  const cluster = await loadedCluster('FullStableStorage');
+  const cluster = await loadedCluster(createProject, settingsOf('FullStableStorage'));
   await restartLeader(cluster);
   await cluster.kill(ALL);
   await cluster.start(ALL);
@@ -43,7 +38,7 @@ test('FullStableStorage survives the loss of its leader, and of all voters at on
 });
 
 test('CrashStop goes on without its leader, and refuses that id when it returns', async () => {
-  const cluster = await loadedCluster('CrashStop');
+  const cluster = await loadedCluster(createProject, settingsOf('CrashStop'));
   const [leader] = await cluster.byRole();
   await cluster.kill([leader]);
   await cluster.commitMore();
@@ -59,7 +54,7 @@ test('CrashStop goes on without its leader, and refuses that id when it returns'
 test.each(['RamHomogeneous', 'RamHeterogeneous'])(
   '%s survives one restart at a time, stops after two at once, and is revived by a restore',
   async (model) => {
-    const cluster = await loadedCluster(model);
+    const cluster = await loadedCluster(createProject, settingsOf(model));
     const { cli } = cluster.project;
     const next = ((await restartLeader(cluster)) + 1) % 3;
     await cluster.kill([next]);

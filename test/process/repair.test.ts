@@ -3,15 +3,9 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { installPackage, propertiesOf } from '../cli/project.ts';
 import { freePeers } from '../support/ports.ts';
-import { Cluster } from './cluster.ts';
+import { loadedCluster } from './cluster.ts';
 
 const createProject = installPackage();
-
-async function loadedCluster(settings = '') {
-  const cluster = new Cluster(await createProject({ voters: 3, settings }));
-  await cluster.start([0, 1, 2]);
-  return cluster;
-}
 
 /** With the leader gone, nothing commits unless the repaired replica votes again. */
 async function expectToVote(cluster, repaired) {
@@ -21,7 +15,7 @@ async function expectToVote(cluster, repaired) {
 }
 
 test('a replica whose folder was deleted rejoins under load', async () => {
-  const cluster = await loadedCluster('CheckpointBytes = 20000\nRetainedLogBytes = 2000');
+  const cluster = await loadedCluster(createProject, 'CheckpointBytes = 20000\nRetainedLogBytes = 2000');
   await cluster.commitMore(100);
   await cluster.kill([1]);
   rmSync(cluster.project.path('paxos-stm-data', '1'), { recursive: true });
@@ -31,7 +25,7 @@ test('a replica whose folder was deleted rejoins under load', async () => {
 });
 
 test('a flipped bit in a data folder is noticed, and repaired from the peers', async () => {
-  const cluster = await loadedCluster();
+  const cluster = await loadedCluster(createProject);
   await cluster.kill([2]);
   const folder = cluster.project.path('paxos-stm-data', '2');
   const records = join(folder, 'stm-records');
@@ -50,7 +44,7 @@ test('a flipped bit in a data folder is noticed, and repaired from the peers', a
 });
 
 test('a backup taken under load founds a cluster with other members, from one seeded folder', async () => {
-  const cluster = await loadedCluster();
+  const cluster = await loadedCluster(createProject);
   const { cli, write, path } = cluster.project;
   const beforeBackup = cluster.acknowledged;
   expect(await cli('backup', 'live.backup')).toMatchObject({ code: 0 });
