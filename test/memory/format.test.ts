@@ -27,6 +27,27 @@ describe('format 1 never changes', () => {
     const keys = ['balance', SHAPE, 7, 0.5, 7n, null, { id: 2 ** 50 }];
     expect(keys.map((key) => fieldOf(2 ** 40 + 9, key))).toEqual(stored.fields);
   });
+
+  // A collection costs a unit for each object and entry. A slot pays 512, and 4 for each unit written.
+  // The deletion writes 2 units. Each pair of rows straddles a boundary, so that no other rate passes.
+  test.each([
+    { units: 520, slots: 1 },
+    { units: 521, slots: 2 },
+    { units: 520 + 3 * 512, slots: 4 },
+    { units: 521 + 3 * 512, slots: 5 },
+  ])('garbage among $units units is freed in slot $slots of the collection', async ({ units, slots }) => {
+    const cluster = new Cluster(1);
+    // The four objects, the registry included, and the entries `value` and `ballast`.
+    const unitsBesidesBallast = 6;
+    const [state] = await cluster.share({ ballast: Array(units - unitsBesidesBallast).fill(0), garbage: {} });
+    const slotsBefore = cluster.log.length;
+    await cluster.atomic(() => delete state.garbage);
+    while (cluster.memories[0].preview(0).objectCount > 2 && cluster.log.length - slotsBefore <= slots) {
+      cluster.append(new Uint8Array(0));
+      await cluster.tick();
+    }
+    expect(cluster.log.length - slotsBefore).toBe(slots);
+  });
 });
 
 test('neighbouring ids and keys have distinct fingerprints', () => {
