@@ -40,7 +40,7 @@ function typeOf(value: object): ObjectType {
 
 function encode(value: unknown): Stored {
   const links: object[] = [];
-  return { bytes: encodeGraph(value, { links, typeOf }), links };
+  return { bytes: encodeGraph(value, { links, typeOf, objectBehind: Membrane.objectBehind }), links };
 }
 
 const decodeStored = ({ bytes, links }: Stored): unknown => decodeGraph(bytes.slice(), links);
@@ -87,8 +87,12 @@ class WorkingCopy implements Draft {
     const mayWrite = this.#attempt === running.attempt && this.isCurrent;
     const version = this.#version;
     const before = this.#stored;
-    this.#version = undefined;
-    this.#stored = encode(this.value);
+    try {
+      this.#stored = encode(this.value);
+    } finally {
+      // Not sooner: a proxy of the root inside the value has to lead to this copy.
+      this.#version = undefined;
+    }
     // A codec need not give back the very bytes that it was decoded from.
     if (isSame(this.#stored, before) || isSame(this.#stored, encode(decodeStored(before)))) {
       this.#version = version;

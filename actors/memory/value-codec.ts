@@ -39,6 +39,8 @@ interface Wrapping {
   readonly links: object[];
   /** The type for an instance of an unmarked class. */
   typeOf(value: object): ObjectType;
+  /** A part that was read and then put in a new object is there as its proxy, and must not count twice. */
+  objectBehind(value: object): object;
 }
 
 /** An exact copy of a shareable value, as bytes. */
@@ -104,11 +106,12 @@ class GraphEncoder {
   #refer(value: unknown, parent: Node | undefined, index: number): unknown {
     if (isPlainPrimitive(value)) return value;
     if (!isObject(value)) throw this.#refusal({ parent, index }, problemWith(value));
-    const cell = existingCellOf(value);
-    if (this.#wrapping && cell && (value === cell.handle || cell.type.code === MARKED)) {
+    const object = this.#wrapping?.objectBehind(value) ?? value;
+    const cell = existingCellOf(object);
+    if (this.#wrapping && cell && (object === cell.handle || cell.type.code === MARKED)) {
       return { id: 2 * this.#linkIndexOf(handleOf(cell), this.#wrapping.links) + 1 };
     }
-    const source = cell ?? value;
+    const source = cell ?? object;
     let node = this.#nodes.get(source);
     if (!node) {
       node = { id: 2 * this.#nodes.size, source, cell, parent, index };

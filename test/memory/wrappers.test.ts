@@ -97,6 +97,31 @@ describe('ObjectWrapper', () => {
     expect(there.item.n).toBe(2);
   });
 
+  describe.each([
+    ['in a body', (change) => cluster.atomic(change)],
+    ['before it is shared', (change) => change()],
+  ])('parts of its value that are put in a new object %s', (_when, run) => {
+    test('keep their aliases', async () => {
+      const item = { n: 1 };
+      const wrapper = new ObjectWrapper({ items: [item], selected: item });
+      await run(() => {
+        wrapper.get().items = [...wrapper.get().items, { n: 2 }];
+      });
+      const [, there] = await cluster.share(wrapper);
+      expect(there.get().selected).toBe(there.get().items[0]);
+    });
+
+    test('keep their cycles, and may be collections', async () => {
+      const wrapper = new ObjectWrapper({ map: new Map([[1, 2]]) });
+      await run(() => {
+        wrapper.get().child = { parent: wrapper.get(), map: wrapper.get().map };
+      });
+      const [, there] = await cluster.share(wrapper);
+      expect(there.get().child.parent).toBe(there.get());
+      expect(there.get().child.map).toBe(there.get().map);
+    });
+  });
+
   test('#private and built-in state need a codec', async () => {
     expect(() => new ObjectWrapper({ counter: new Counter(1) })).toThrow(
       /value.counter: Counter has #count.*codec/,

@@ -37,6 +37,14 @@ export class Membrane {
     return proxy;
   }
 
+  /** What a proxy stands for. Any other object stands for itself. */
+  static objectBehind(object: object): object {
+    const place = locators.get(object)?.();
+    if (!place) return object;
+    place.membrane.#keeper.beforeUse();
+    return Membrane.objectBehind(Object(place.value));
+  }
+
   #wrap(value: unknown): unknown {
     if (!isObject(value) || cellOfHandle(value)) return value;
     const proxy = this.#proxies.get(value) ?? Membrane.#proxyFor(value, () => ({ value, membrane: this }));
