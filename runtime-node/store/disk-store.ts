@@ -32,6 +32,8 @@ export class DiskStore implements Store {
   #waiting: Group | undefined;
   /** Settles when every write asked for so far has. It never rejects. */
   #writesDone: Promise<void> = Promise.resolve();
+  /** The commits and reads that a new write must not overtake. */
+  #unfinished = 0;
   #failure: StorageError | undefined;
 
   /** `path` is absolute. */
@@ -73,14 +75,25 @@ export class DiskStore implements Store {
   write(changes: readonly StoreChange[]): Promise<void> {
     const session = this.#session;
     if (!session) return Promise.reject(this.#notOpen());
+    // At once, so that the disk works while the replica sends.
+    if (this.#unfinished === 0) return this.#track(this.#commit(session, changes));
     if (!this.#waiting) {
       const writes: Group['writes'] = [];
-      const synced = this.#writesDone.then(() => this.#commit(session, writes));
-      this.#waiting = { writes, synced };
-      this.#writesDone = synced.catch(() => {});
+      const synced = this.#writesDone.then(() => {
+        this.#waiting = undefined;
+        return this.#commit(session, writes.flat());
+      });
+      this.#waiting = { writes, synced: this.#track(synced) };
     }
     this.#waiting.writes.push(changes);
     return this.#waiting.synced;
+  }
+
+  #track(synced: Promise<void>): Promise<void> {
+    const finish = (): void => void this.#unfinished--;
+    this.#unfinished++;
+    this.#writesDone = synced.then(finish, finish);
+    return synced;
   }
 
   async close(): Promise<void> {
@@ -94,12 +107,11 @@ export class DiskStore implements Store {
     if (failed) throw this.#explain('close', failed.reason);
   }
 
-  async #commit({ records, mark, seal }: Session, writes: Group['writes']): Promise<void> {
-    this.#waiting = undefined;
+  async #commit({ records, mark, seal }: Session, changes: readonly StoreChange[]): Promise<void> {
     if (this.#failure) throw this.#failure;
     try {
       seal.sequence++;
-      mark.raise(await records.write(writes.flat(), seal));
+      mark.raise(await records.write(changes, seal));
     } catch (error) {
       // LevelDB would go on appending after the torn record, where nothing could be read back.
       this.#failure = this.#explain('write to', error);
@@ -111,7 +123,9 @@ export class DiskStore implements Store {
   async #read<Result>(read: (session: Session) => Result | Promise<Result>): Promise<Result> {
     const session = this.#session;
     if (!session) throw this.#notOpen();
+    this.#unfinished++;
     await this.#writesDone;
+    this.#unfinished--;
     if (this.#failure) throw this.#failure;
     try {
       return await read(session);

@@ -23,7 +23,9 @@ export class Journal {
   #payloads: Blobs = new Map();
   #companions: StoreChange[] = [];
   #lastWrite: Promise<void> = Promise.resolve();
-  #nextWrite: Promise<void> | undefined;
+  #isWriteQueued = false;
+  /** No write is under way or queued, and none has failed. */
+  #isIdle = true;
 
   /** A non-voter's journal `isDispensable`: a hole in it only means fetching more at the next start. */
   constructor(store: Store, nextSequence: number, isDispensable: boolean) {
@@ -67,17 +69,19 @@ export class Journal {
   /** Resolves once everything appended so far is stored. After one failure, every call rejects. */
   sync(): Promise<void> {
     if (this.#entries.length === 0) return this.#lastWrite;
-    if (!this.#nextWrite) {
-      this.#nextWrite = this.#lastWrite.then(() => this.#write());
-      this.#lastWrite = this.#nextWrite;
+    if (this.#isIdle) {
+      this.#lastWrite = this.#write();
+    } else if (!this.#isWriteQueued) {
+      this.#isWriteQueued = true;
+      this.#lastWrite = this.#lastWrite.then(() => this.#write());
     }
-    return this.#nextWrite;
+    return this.#lastWrite;
   }
 
   async #write(): Promise<void> {
     const changes = [put(journalKey(this.#sequence++), this.#entries, this.#payloads), ...this.#companions];
     const bytes = this.backlogBytes;
-    this.#nextWrite = undefined;
+    this.#isIdle = this.#isWriteQueued = false;
     this.#entries = [];
     this.#payloads = new Map();
     this.#companions = [];
@@ -88,5 +92,6 @@ export class Journal {
       if (!isFull || !this.#isDispensable || changes.length > 1) throw error;
     }
     this.backlogBytes -= bytes;
+    this.#isIdle = !this.#isWriteQueued;
   }
 }
