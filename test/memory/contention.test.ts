@@ -77,7 +77,7 @@ test('the claim of a replica that has crashed holds the others up only briefly',
   const stop = { isSet: false };
   const survivor = keepBusy(cluster, 0, 1, () => all[0].n++, stop);
   void cluster.memories[1].atomic(() => all[1].n++);
-  while (cluster.members[0].aborts < 2) await cluster.tick();
+  while (cluster.members[0].aborts < 1) await cluster.tick();
   cluster.members[1].isConnected = false;
   const slots = cluster.log.length;
   await cluster.tick(30);

@@ -5,9 +5,7 @@ import type { Cancel, Clock } from '../../ports.ts';
 import type { TransactionRecord } from '../format/batch.ts';
 import { FieldFilter } from '../objects/fields.ts';
 
-/** A transaction that has lost this often claims its turn. */
-export const LOSSES_TO_CLAIM = 2;
-/** By now it may be losing because the write history turns over while it travels. Only a pause helps. */
+/** A transaction that has lost this often may be losing because the write history turns over while it travels. Only a pause helps. */
 const LOSSES_TO_CLAIM_ALL = 6;
 /** A claimant may have crashed. The wait doubles with each loss, until it suits the slowest replica. */
 const FIRST_WAIT_MS = 40;
@@ -27,7 +25,7 @@ interface Claim extends BatchPlace {
 }
 
 /**
- * Lets replicas take turns on contended fields. The repeated losers of a batch form a claim on what
+ * Lets replicas take turns on contended fields. The losers of a batch form a claim on what
  * they read, and other replicas hold back writes to that until the origin has had its turn. An origin
  * says so with an empty chain, whose `start` is the slot of the last claim that it gives up.
  *
@@ -88,12 +86,12 @@ export class Courtesy {
     let mostLosses = 0;
     for (const index of aborted) {
       const loser = transactions[index];
-      if (!loser || loser.losses + 1 < LOSSES_TO_CLAIM) continue;
+      if (!loser) continue;
       mostLosses = Math.max(mostLosses, loser.losses + 1);
       reads.addAll(loser.reads);
     }
     if (reads.isEmpty || this.#claims.length >= MAX_CLAIMS) return;
-    const waitMs = Math.min(LONGEST_WAIT_MS, FIRST_WAIT_MS * 2 ** (mostLosses - LOSSES_TO_CLAIM));
+    const waitMs = Math.min(LONGEST_WAIT_MS, FIRST_WAIT_MS * 2 ** (mostLosses - 1));
     if (from.isOwn) this.lastOwnClaimAt = from.slot;
     const coversAll = mostLosses >= LOSSES_TO_CLAIM_ALL;
     this.#claims.push({ ...from, reads, coversAll, expiresAtMs: this.#clock.now() + waitMs });

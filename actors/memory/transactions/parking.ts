@@ -1,7 +1,7 @@
 import type { Slot } from '../../../machines/vocabulary.ts';
 import { FieldFilter } from '../objects/fields.ts';
 import type { Call } from './call.ts';
-import { type Courtesy, LOSSES_TO_CLAIM } from './courtesy.ts';
+import type { Courtesy } from './courtesy.ts';
 
 /** Calls that wrote nothing go first, where they see committed state and can be answered. */
 const byPriority = (a: Call, b: Call): number =>
@@ -72,7 +72,7 @@ export class Parking {
   claimsServedThrough(applied: Slot): Slot {
     let through = applied;
     for (const { losses, lostAt, isAnswered } of this.#calls) {
-      if (losses >= LOSSES_TO_CLAIM && !isAnswered) through = Math.min(through, lostAt - 1);
+      if (losses > 0 && !isAnswered) through = Math.min(through, lostAt - 1);
     }
     return through;
   }
