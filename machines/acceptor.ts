@@ -1,14 +1,7 @@
 import { and, assign, emit, enqueueActions, setup } from 'xstate';
 import { type AcceptorEntry, type Effect, type EventOf, eventOf, send, tell } from './events.ts';
 import type { Message } from './messages.ts';
-import {
-  type Ballot,
-  type Life,
-  LOOKAHEAD_SLOTS,
-  type ReplicaId,
-  type Slot,
-  type Vote,
-} from './vocabulary.ts';
+import { type Ballot, type Life, LOOKAHEAD_SLOTS, type Slot, type Vote } from './vocabulary.ts';
 
 export interface AcceptorInput {
   life: Life;
@@ -27,20 +20,25 @@ export interface AcceptorContext {
   /** Writes are numbered, so that each answer can wait for the last one made before it. */
   lastWrite: number;
   lastStored: number;
-  held: { write: number; to: ReplicaId; message: Message }[];
+  held: { write: number; answer: Effect }[];
 }
 
 export type AcceptorEvent = EventOf<
-  'welcomed' | 'trialVote' | 'prepare' | 'accept' | 'stored' | 'decided' | 'installed'
+  'welcomed' | 'trialVote' | 'prepare' | 'accept' | 'leaderVoted' | 'stored' | 'decided' | 'installed'
 >;
 
 const store = (write: number, entry: AcceptorEntry): Effect => ({ type: 'store', write, entry });
 
-function answerTo(event: EventOf<'prepare' | 'accept'>, { votes }: AcceptorContext): Message {
+function answerTo(event: EventOf<'prepare' | 'accept' | 'leaderVoted'>, { votes }: AcceptorContext): Effect {
+  if (event.type === 'prepare') return send(event.from, { type: 'promise', campaign: event.campaign, votes });
+  const { from, ballot, slot } = event;
   return event.type === 'accept'
-    ? { type: 'accepted', ballot: event.ballot, slot: event.slot }
-    : { type: 'promise', campaign: event.campaign, votes };
+    ? send(from, { type: 'accepted', ballot, slot })
+    : tell({ type: 'chosen', ballot, slot });
 }
+
+export const heldMessages = ({ held }: AcceptorContext): Message[] =>
+  held.flatMap(({ answer }) => (answer.type === 'send' ? [answer.message] : []));
 
 /** Promises and votes. No answer leaves before what it vouches for is stored. */
 export const acceptor = setup({
@@ -62,7 +60,7 @@ export const acceptor = setup({
     },
     ballotIsBelowPromised: ({ context, event }) => eventOf(event, 'accept').ballot < context.promised,
     hasCastThisVote: ({ context, event }) => {
-      const { slot, ballot } = eventOf(event, 'accept');
+      const { slot, ballot } = eventOf(event, ['accept', 'leaderVoted']);
       return context.votes.some((vote) => vote.slot === slot && vote.ballot === ballot);
     },
     slotIsOpen: ({ context, event }) => {
@@ -101,17 +99,15 @@ export const acceptor = setup({
       enqueue.emit(store(lastWrite, { type: 'voted', slot, ballot, value }));
     }),
     answerOnceStored: enqueueActions(({ context, event, enqueue }) => {
-      const request = eventOf(event, ['prepare', 'accept']);
-      const answer = { write: context.lastWrite, to: request.from, message: answerTo(request, context) };
-      if (context.lastStored === answer.write) enqueue.emit(send(answer.to, answer.message));
+      const answer = answerTo(eventOf(event, ['prepare', 'accept', 'leaderVoted']), context);
+      const write = context.lastWrite;
+      if (context.lastStored === write) enqueue.emit(answer);
       // The cap only drops answers to resends that pile up behind a stalled disk.
-      else enqueue.assign({ held: [...context.held.slice(-2 * LOOKAHEAD_SLOTS), answer] });
+      else enqueue.assign({ held: [...context.held.slice(-2 * LOOKAHEAD_SLOTS), { write, answer }] });
     }),
     releaseAnswers: enqueueActions(({ context, event, enqueue }) => {
       const lastStored = eventOf(event, 'stored').write;
-      for (const { write, to, message } of context.held) {
-        if (write <= lastStored) enqueue.emit(send(to, message));
-      }
+      for (const { write, answer } of context.held) if (write <= lastStored) enqueue.emit(answer);
       enqueue.assign({ lastStored, held: context.held.filter(({ write }) => write > lastStored) });
     }),
     reject: emit(({ event }) => {
@@ -164,6 +160,7 @@ export const acceptor = setup({
           { guard: 'hasCastThisVote', actions: 'answerOnceStored' },
           { guard: 'slotIsOpen', actions: ['vote', 'answerOnceStored'] },
         ],
+        leaderVoted: { guard: 'hasCastThisVote', actions: 'answerOnceStored' },
       },
     },
   },

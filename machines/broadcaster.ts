@@ -88,7 +88,8 @@ export const broadcaster = setup({
     detourFellSilent: ({ context }) =>
       !context.route?.isDirect && context.quietTicks >= context.patienceTicks,
     pipelineIsFull: ({ context }) => context.outstanding.length >= context.pipeline,
-    batchIsOwn: ({ context, event }) => eventOf(event, 'certified').batch === context.outstanding[0]?.batch,
+    oldestIsCertified: ({ context, event }) =>
+      eventOf(event, 'certified').verdicts.some(({ batch }) => batch === context.outstanding[0]?.batch),
     sessionIsOwn: ({ context, event }) => eventOf(event, 'expired').session === context.session,
     isReader: ({ context }) => context.life.startsWith(READER_MARK),
     checkpointForgotSession: ({ context, event }) =>
@@ -121,10 +122,14 @@ export const broadcaster = setup({
       if (!isResendDue(ageTicks + 1, bytesIn(outstanding))) return;
       for (const forward of forwardsOf(route, outstanding)) enqueue.emit(forward);
     }),
-    settleOldest: enqueueActions(({ context, event, enqueue }) => {
-      const { batch, aborted } = eventOf(event, 'certified');
-      enqueue.assign({ outstanding: context.outstanding.slice(1), ageTicks: 0 });
-      enqueue.emit({ type: 'settle', batch, outcome: aborted });
+    settleCertified: enqueueActions(({ context: { outstanding }, event, enqueue }) => {
+      let settled = 0;
+      for (const { batch, aborted } of eventOf(event, 'certified').verdicts) {
+        if (batch !== outstanding[settled]?.batch) continue;
+        enqueue.emit({ type: 'settle', batch, outcome: aborted });
+        settled++;
+      }
+      enqueue.assign({ outstanding: outstanding.slice(settled), ageTicks: 0 });
     }),
     settleFromCheckpoint: enqueueActions(({ context: { outstanding }, event, enqueue }) => {
       const { sessions } = eventOf(event, 'installed');
@@ -169,7 +174,7 @@ export const broadcaster = setup({
       { guard: and(['comesFromDetour', 'namesLeader']), actions: 'keepRoute' },
       { guard: 'comesFromDetour', target: '.suspended' },
     ],
-    certified: { guard: 'batchIsOwn', actions: 'settleOldest' },
+    certified: { guard: 'oldestIsCertified', actions: 'settleCertified' },
     expired: { guard: 'sessionIsOwn', actions: 'startNewSession' },
     restricted: { guard: not('isReader'), actions: ['becomeReader', 'startNewSession'] },
     installed: [

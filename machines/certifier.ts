@@ -2,6 +2,7 @@ import { assign, emit, enqueueActions, setup } from 'xstate';
 import { type Effect, type EventOf, eventOf, tell } from './events.ts';
 import {
   admit,
+  areAllNext,
   hasExpired,
   MAX_SESSIONS,
   NO_SESSIONS,
@@ -31,6 +32,12 @@ function batchOf({ remaining: [batch] }: CertifierContext): BatchId {
   return batch;
 }
 
+function decisionIn(context: CertifierContext, event: CertifierEvent): EventOf<'decided'> {
+  const decision = eventOf(event, 'decided');
+  if (decision.slot === context.slot + 1) return decision;
+  throw new Error(`Slot ${decision.slot} was delivered after slot ${context.slot}.`);
+}
+
 /**
  * Admits each decided batch once, in its origin's order, to the rule in certification.ts.
  * Its state depends on the log alone, so it is the same on every replica.
@@ -38,6 +45,7 @@ function batchOf({ remaining: [batch] }: CertifierContext): BatchId {
 export const certifier = setup({
   types: {} as { input: CertifierInput; context: CertifierContext; events: CertifierEvent; emitted: Effect },
   guards: {
+    everyBatchIsNext: ({ context, event }) => areAllNext(context.sessions, eventOf(event, 'decided').value),
     slotIsExhausted: ({ context }) => context.remaining.length === 0,
     batchIsReaders: ({ context }) => batchOf(context).startsWith(READER_MARK),
     sessionHasExpired: ({ context }) => hasExpired(context.sessions, parseBatchId(batchOf(context)).session),
@@ -45,10 +53,17 @@ export const certifier = setup({
     batchOvertookAnother: ({ context }) => turnOf(context.sessions, batchOf(context)) === 'later',
   },
   actions: {
+    certifyAll: enqueueActions(({ context, event, enqueue }) => {
+      const { slot, value } = decisionIn(context, event);
+      const sessions = value.reduce(
+        (table, batch) => admit(table, batch, slot, context.maxSessions),
+        context.sessions,
+      );
+      enqueue.assign({ slot, sessions });
+      for (const batch of value) enqueue.emit({ type: 'certify', slot, batch });
+    }),
     openSlot: assign(({ context, event }) => {
-      const { slot, value } = eventOf(event, 'decided');
-      if (slot !== context.slot + 1)
-        throw new Error(`Slot ${slot} was delivered after slot ${context.slot}.`);
+      const { slot, value } = decisionIn(context, event);
       return { slot, remaining: value };
     }),
     certifyBatch: enqueueActions(({ context, enqueue }) => {
@@ -65,10 +80,9 @@ export const certifier = setup({
       tell({ type: 'expired', session: parseBatchId(batchOf(context)).session, slot: context.slot }),
     ),
     finishSlot: emit(({ context }): Effect => ({ type: 'finishSlot', slot: context.slot })),
-    rememberVerdicts: assign(({ context, event }) => {
-      const { batch, aborted } = eventOf(event, 'certified');
-      return { sessions: withVerdicts(context.sessions, batch, aborted) };
-    }),
+    rememberVerdicts: assign(({ context, event }) => ({
+      sessions: eventOf(event, 'certified').verdicts.reduce(withVerdicts, context.sessions),
+    })),
     adoptCheckpoint: assign(({ event }) => {
       const { slot, sessions } = eventOf(event, 'installed');
       return { slot, sessions };
@@ -86,7 +100,11 @@ export const certifier = setup({
   states: {
     waiting: {
       on: {
-        decided: { target: 'certifying', actions: 'openSlot' },
+        decided: [
+          // Nearly every slot is like this, and is spared a step for each of its batches.
+          { guard: 'everyBatchIsNext', actions: ['certifyAll', 'finishSlot'] },
+          { target: 'certifying', actions: 'openSlot' },
+        ],
         certified: { actions: 'rememberVerdicts' },
         installed: { actions: 'adoptCheckpoint' },
       },

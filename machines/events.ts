@@ -9,6 +9,12 @@ export interface Trust {
   through: Slot;
 }
 
+/** The verdicts on a batch: the indexes of its aborted transactions. */
+export interface Verdicts {
+  batch: BatchId;
+  aborted: number[];
+}
+
 /** What an acceptor stores. */
 export type AcceptorEntry =
   ({ type: 'trusted' } & Trust) | { type: 'promised'; ballot: Ballot } | ({ type: 'voted' } & Vote);
@@ -18,6 +24,8 @@ export type Signal =
   /** `ballot` is 0 when there is no leader. */
   | { type: 'leaderChanged'; ballot: Ballot }
   | { type: 'trialVote'; from: ReplicaId; campaign: string; decided: Slot }
+  /** The leader's vote and this replica's are both stored, and they are a majority. */
+  | { type: 'chosen'; ballot: Ballot; slot: Slot }
   | { type: 'decided'; slot: Slot; value: Value }
   | { type: 'expired'; session: Session; slot: Slot }
   | { type: 'checkpointNeeded'; from: ReplicaId }
@@ -32,9 +40,11 @@ export type Notice =
   | { type: 'linkDown'; peer: ReplicaId }
   | { type: 'stored'; write: number }
   | { type: 'submit'; size: number }
+  /** All that had arrived has been handed in, and packets are about to leave. */
+  | { type: 'flush' }
   /** The cluster lets this replica read only. */
   | { type: 'restricted'; slot: Slot }
-  | { type: 'certified'; batch: BatchId; aborted: number[] }
+  | { type: 'certified'; verdicts: Verdicts[] }
   /** A checkpoint has replaced the state: a peer's, or with `from: null` the replica's own. */
   | { type: 'installed'; slot: Slot; sessions: SessionTable; from: ReplicaId | null }
   | ({ type: 'loaded' } & Loaded)
@@ -67,7 +77,7 @@ export type Effect =
   | { type: 'tell'; signal: Signal }
   /** Answered by `stored`, in order. */
   | { type: 'store'; write: number; entry: AcceptorEntry }
-  /** Answered by `certified`. */
+  /** Answered by `certified`, together with those that directly follow it. */
   | { type: 'certify'; slot: Slot; batch: BatchId }
   | { type: 'finishSlot'; slot: Slot }
   | { type: 'settle'; batch: BatchId; outcome: number[] | 'dropped' | 'unknown' }

@@ -24,6 +24,7 @@ export interface LearnerContext extends LearnerInput {
 export type LearnerEvent = EventOf<
   | 'accept'
   | 'commit'
+  | 'chosen'
   | 'progress'
   | 'entries'
   | 'compacted'
@@ -40,6 +41,11 @@ function sourceIn(event: LearnerEvent): NonNullable<LearnerContext['source']> {
   return { peer: news.from, decided: news.type === 'commit' ? news.through : news.decided };
 }
 
+function chosenIn(event: LearnerEvent): LearnerContext['chosen'] | undefined {
+  if (event.type === 'commit') return { ballot: event.ballot, through: event.through };
+  return event.type === 'chosen' ? { ballot: event.ballot, through: event.slot } : undefined;
+}
+
 const progressOf = ({ decided, leaderBallot }: LearnerContext) =>
   ({ type: 'progress', decided, ballot: leaderBallot }) as const;
 
@@ -52,6 +58,8 @@ export const learner = setup({
       const isWithinReach = slot > decided && slot <= decided + LOOKAHEAD_SLOTS;
       return isWithinReach && !proposals.some((heard) => heard.slot === slot && heard.ballot >= ballot);
     },
+    commitIsNews: ({ context, event }) => eventOf(event, 'commit').through > context.decided,
+    chosenSlotIsNext: ({ context, event }) => eventOf(event, 'chosen').slot === context.decided + 1,
     commitLeavesGap: ({ context, event }) => {
       const { ballot, through } = eventOf(event, 'commit');
       const heard = context.proposals.filter(
@@ -80,18 +88,16 @@ export const learner = setup({
         proposals: [...context.proposals.filter((heard) => heard.slot !== slot), { slot, ballot, value }],
       };
     }),
-    noteCommit: assign(({ event }) => {
-      const { ballot, through } = eventOf(event, 'commit');
-      return { chosen: { ballot, through } };
-    }),
-    deliverChosen: enqueueActions(({ context: { chosen, proposals, decided: before }, enqueue }) => {
+    deliverChosen: enqueueActions(({ context, event, enqueue }) => {
+      const { proposals, decided: before } = context;
+      const chosen = chosenIn(event) ?? context.chosen;
       let decided = before;
       while (decided < chosen.through) {
         const next = proposals.find(({ slot, ballot }) => slot === decided + 1 && ballot === chosen.ballot);
         if (!next) break;
         enqueue.emit(tell({ type: 'decided', slot: ++decided, value: next.value }));
       }
-      enqueue.assign({ decided, proposals: proposals.filter(({ slot }) => slot > decided) });
+      enqueue.assign({ decided, chosen, proposals: proposals.filter(({ slot }) => slot > decided) });
     }),
     deliverEntries: enqueueActions(({ context, event, enqueue }) => {
       const { first, values } = eventOf(event, 'entries');
@@ -138,7 +144,8 @@ export const learner = setup({
   }),
   on: {
     accept: { guard: 'proposalIsNews', actions: 'noteProposal' },
-    commit: { actions: ['noteCommit', 'deliverChosen'] },
+    commit: { guard: 'commitIsNews', actions: 'deliverChosen' },
+    chosen: { guard: 'chosenSlotIsNext', actions: 'deliverChosen' },
     entries: {
       guard: 'entriesContinueLog',
       target: '.weighing',
@@ -162,7 +169,7 @@ export const learner = setup({
         commit: {
           guard: 'commitLeavesGap',
           target: 'fetching',
-          actions: ['noteCommit', 'deliverChosen', 'chooseSender'],
+          actions: ['deliverChosen', 'chooseSender'],
         },
         progress: [
           { guard: 'senderIsNonVoter', actions: 'answerProgress' },

@@ -41,6 +41,8 @@ export const MESSAGE_SCHEMAS = [
   message('forward', { batch, size: count, relayed: v.boolean() }),
   message('accept', vote.entries),
   message('accepted', { ballot: count, slot: count }),
+  // Sent only in clusters so small that the recipient's own vote then makes a majority.
+  message('leaderVoted', { ballot: count, slot: count }),
   message('commit', { ballot: count, through: count }),
   message('support', { ballot: count }),
 

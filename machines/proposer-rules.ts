@@ -58,6 +58,7 @@ export type ProposerEvent = EventOf<
   | 'promise'
   | 'reject'
   | 'forward'
+  | 'flush'
   | 'accepted'
   | 'commit'
   | 'support'
@@ -117,13 +118,16 @@ export const proposerRules = setup({
       const open = slots.openAt(context.window, slot);
       return ballot === context.ballot && !!open && isMajority(context, including(open.voters, from).length);
     },
+    ownVoteLacksOnlyOne: ({ context, event }) =>
+      eventOf(event, 'accepted').from === context.id && isMajority(context, 2),
     // Announcing such a slot as chosen would make followers deliver this leader's losing proposal.
     slotWentToAnotherLeader: ({ context: { window }, event }) => {
       const { slot, value } = eventOf(event, 'decided');
       const open = slots.openAt(window, slot);
       return open ? !isSameValue(open.value, value) : slot >= window.nextSlot;
     },
-    slotIsStillOpen: ({ context, event }) => !!slots.openAt(context.window, eventOf(event, 'decided').slot),
+    slotIsStillOpen: ({ context, event }) =>
+      !!slots.openAt(context.window, eventOf(event, ['accepted', 'decided']).slot),
     majoritySupports: ({ context }) => isMajority(context, including(context.supporters, context.id).length),
     ballotCoversRejoiner: ({ context, event }) => {
       const { from, life } = eventOf(event, 'rejoin');
@@ -205,16 +209,21 @@ export const proposerRules = setup({
       const { batch, size } = eventOf(event, 'forward');
       return { window: { ...window, queue: [...window.queue, { batch, size }] } };
     }),
-    propose: enqueueActions(({ context, enqueue }) => {
-      const { window, value } = slots.openSlot(context.window, context.batchBytes);
+    propose: enqueueActions(({ context: { window: before, windowSize, batchBytes, ballot }, enqueue }) => {
+      let window = before;
+      while (slots.canOpenSlot(window, windowSize)) window = slots.openSlot(window, batchBytes);
       enqueue.assign({ window });
-      enqueue.emit(
-        send('voters', { type: 'accept', slot: context.window.nextSlot, ballot: context.ballot, value }),
-      );
+      for (const { slot, value } of window.open.slice(before.open.length))
+        enqueue.emit(send('voters', { type: 'accept', slot, ballot, value }));
     }),
     countVote: assign(({ context, event }) => {
       const { slot, from } = eventOf(event, 'accepted');
       return { window: slots.withVote(context.window, slot, from) };
+    }),
+    // Each follower can then tell by itself when the slot is chosen, two messages before a commit would.
+    announceOwnVote: emit(({ event }) => {
+      const { ballot, slot } = eventOf(event, 'accepted');
+      return send('others', { type: 'leaderVoted', ballot, slot });
     }),
     closeSlot: assign({
       window: ({ context, event }) =>

@@ -96,12 +96,17 @@ export const proposer = proposerRules.createMachine({
     leading: {
       entry: ['takeOffice', 'recountSupport', 'announceChosen'],
       exit: 'leaveOffice',
-      always: { guard: 'canOpenSlot', actions: 'propose' },
       on: {
         forward: { guard: 'batchIsNewAndFits', actions: 'queueBatch' },
+        // Not sooner, so that the callers whom the last slot answered are in time for this one.
+        flush: { guard: 'canOpenSlot', actions: 'propose' },
         accepted: [
           { guard: 'voteCompletesMajority', actions: ['closeSlot', 'announceChosen'] },
-          { guard: 'backsOwnBallot', actions: 'countVote' },
+          {
+            guard: and(['backsOwnBallot', 'slotIsStillOpen', 'ownVoteLacksOnlyOne']),
+            actions: ['countVote', 'announceOwnVote'],
+          },
+          { guard: and(['backsOwnBallot', 'slotIsStillOpen']), actions: 'countVote' },
         ],
         decided: [
           { guard: 'slotWentToAnotherLeader', target: 'probing', actions: 'noteDecided' },

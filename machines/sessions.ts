@@ -1,3 +1,4 @@
+import type { Verdicts } from './events.ts';
 import { type BatchId, birthOf, parseBatchId, type Session, type Slot } from './vocabulary.ts';
 
 export const MAX_SESSIONS = 1024;
@@ -37,6 +38,17 @@ export function turnOf(table: SessionTable, batch: BatchId): 'past' | 'now' | 'l
   return sequence < next ? 'past' : 'later';
 }
 
+/** Whether each batch is the next of a different session in the table, so that none affects another. */
+export function areAllNext(table: SessionTable, batches: BatchId[]): boolean {
+  return batches.every((batch, index) => {
+    const { session, sequence } = parseBatchId(batch);
+    return (
+      recordOf(table, session)?.next === sequence &&
+      !batches.slice(0, index).some((earlier) => earlier.startsWith(`${session}#`))
+    );
+  });
+}
+
 export function admit(table: SessionTable, batch: BatchId, slot: Slot, limit: number): SessionTable {
   const { session, sequence } = parseBatchId(batch);
   const previous = recordOf(table, session);
@@ -46,7 +58,7 @@ export function admit(table: SessionTable, batch: BatchId, slot: Slot, limit: nu
   return { records, evictedThrough: evicted?.lastSlot ?? table.evictedThrough };
 }
 
-export function withVerdicts(table: SessionTable, batch: BatchId, aborted: number[]): SessionTable {
+export function withVerdicts(table: SessionTable, { batch, aborted }: Verdicts): SessionTable {
   const { session, sequence } = parseBatchId(batch);
   const records = table.records.map((record) =>
     record.session === session && record.next > sequence

@@ -53,7 +53,7 @@ export const canOpenSlot = (window: SlotWindow, windowSize: number): boolean =>
   window.queue.length > 0 && window.nextSlot - chosenThrough(window) <= windowSize;
 
 /** Moves waiting batches, up to about `limitBytes`, into the next slot. */
-export function openSlot(window: SlotWindow, limitBytes: number): { window: SlotWindow; value: Value } {
+export function openSlot(window: SlotWindow, limitBytes: number): SlotWindow {
   const { open, nextSlot, queue } = window;
   const value: Value = [];
   let bytes = 0;
@@ -63,13 +63,10 @@ export function openSlot(window: SlotWindow, limitBytes: number): { window: Slot
     bytes += size;
   }
   return {
-    value,
-    window: {
-      ...window,
-      open: [...open, opened(nextSlot, value, bytes)],
-      nextSlot: nextSlot + 1,
-      queue: queue.slice(value.length),
-    },
+    ...window,
+    open: [...open, opened(nextSlot, value, bytes)],
+    nextSlot: nextSlot + 1,
+    queue: queue.slice(value.length),
   };
 }
 

@@ -1,3 +1,4 @@
+import { heldMessages } from '../../machines/acceptor.ts';
 import type { MachineName } from '../../machines/catalogue.ts';
 import type { Effect, ReplicaEvent } from '../../machines/events.ts';
 import { type BatchId, FIRST_NON_VOTER } from '../../machines/vocabulary.ts';
@@ -67,8 +68,11 @@ export class ReplicaWatch implements Observer {
   /** Call it between the replica's turns, not from a listener inside one. */
   report(): Report {
     const { engine, memory, status } = this.#replica;
-    const { life, promised, votes, held } = engine.system.snapshotOf('acceptor').context;
-    const unstored = new Set(held.map(({ message }) => message.type === 'accepted' && message.slot));
+    const acceptor = engine.system.snapshotOf('acceptor').context;
+    const { life, promised, votes } = acceptor;
+    const unstored = new Set(
+      heldMessages(acceptor).map((message) => message.type === 'accepted' && message.slot),
+    );
     const latency = this.#latency;
     this.#latency = { count: 0, totalMs: 0 };
     return {

@@ -58,7 +58,7 @@ function replayVotes(engine: Engine, votes: StoredVote[]): number {
   const inOrder = votes.toSorted((a, b) => a.slot - b.slot);
   for (const [index, vote] of inOrder.entries()) {
     if (vote.slot !== engine.ledger.applied + 1 || !ranOnDecidedLog(vote)) return votes.length - index;
-    engine.replayTarget.replay(vote.slot, vote.value, vote.payloads);
+    engine.installer.replay(vote.slot, vote.value, vote.payloads);
   }
   return 0;
 }
@@ -66,7 +66,7 @@ function replayVotes(engine: Engine, votes: StoredVote[]): number {
 /** All that an open store holds, even a damaged one, which `findings` then describes. Writes nothing. */
 export async function backupOfStore(store: Store, clock: Clock): Promise<Backup & { findings: string[] }> {
   const { engine } = workbench(store, clock);
-  const { votes, findings } = await loadState(store, engine.replayTarget);
+  const { votes, findings } = await loadState(store, engine.installer);
   const leftOut = replayVotes(engine, votes);
   if (leftOut > 0)
     findings.push(`${leftOut} later slots are left out, as it is not known what preceded them`);
@@ -90,11 +90,11 @@ export async function checkBackup(
   clock: Clock,
 ): Promise<CheckedBackup> {
   const { engine, memory } = workbench(new MemoryStore(), clock);
-  const assembly = engine.replayTarget.assembleSnapshot();
+  const assembly = engine.installer.assembleSnapshot();
   for await (const chunk of chunks) {
     const snapshot = assembly.add(chunk);
     if (!snapshot) continue;
-    engine.replayTarget.install(snapshot);
+    engine.installer.install(snapshot);
     const { slot } = snapshot;
     const stateHash = memory.stateHash();
     const seed = { slot, digest: CRC32.str(`${slot} ${stateHash}`) >>> 0 };

@@ -4,6 +4,9 @@ import type { Packet } from './packet.ts';
 
 const SIGNS_OF_LIFE: ReadonlySet<Message['type']> = new Set(['commit', 'support', 'progress']);
 
+/** A closed link's last packets can arrive after the news of its closing. */
+const STRAGGLING_TICKS = 2;
+
 /**
  * Each voter's latest signs of life. Its newer ones queue behind a long packet, so these are heard again
  * while that packet arrives. A network may repeat any message, so this cannot affect safety.
@@ -11,6 +14,13 @@ const SIGNS_OF_LIFE: ReadonlySet<Message['type']> = new Set(['commit', 'support'
 export class Heartbeats {
   readonly #latest = new Map<ReplicaId, { cluster: string | null; byType: Map<string, Message> }>();
   readonly #repeatedThisTick = new Set<ReplicaId>();
+  readonly #ticksSinceClosing = new Map<ReplicaId, number>();
+
+  /** A dead leader's last commit would otherwise win its followers back for `suspectMs`. */
+  withoutStale(from: ReplicaId, packet: Packet): Packet {
+    if (!this.#ticksSinceClosing.has(from)) return packet;
+    return { ...packet, messages: packet.messages.filter(({ type }) => !SIGNS_OF_LIFE.has(type)) };
+  }
 
   note(from: ReplicaId, { cluster, messages }: Packet): void {
     if (!isVoter(from)) return;
@@ -32,11 +42,20 @@ export class Heartbeats {
   }
 
   /** What an earlier life said is no sign of this one. */
-  forget(peer: ReplicaId): void {
+  linkDown(peer: ReplicaId): void {
     this.#latest.delete(peer);
+    this.#ticksSinceClosing.set(peer, 0);
+  }
+
+  linkUp(peer: ReplicaId): void {
+    this.#ticksSinceClosing.delete(peer);
   }
 
   tick(): void {
     this.#repeatedThisTick.clear();
+    for (const [peer, ticks] of this.#ticksSinceClosing) {
+      if (ticks + 1 < STRAGGLING_TICKS) this.#ticksSinceClosing.set(peer, ticks + 1);
+      else this.#ticksSinceClosing.delete(peer);
+    }
   }
 }

@@ -1,3 +1,4 @@
+import { heldMessages } from '../../machines/acceptor.ts';
 import type { BatchId } from '../../machines/vocabulary.ts';
 import { type Blobs, blobIn } from './frame.ts';
 import type { MachineSystem } from './machine-system.ts';
@@ -42,13 +43,13 @@ export class Payloads {
   /** Drops what no machine names any longer. Only between events, since queued events name batches too. */
   sweep(system: MachineSystem): void {
     const { campaign, window } = system.snapshotOf('proposer').context;
-    const { votes, held } = system.snapshotOf('acceptor').context;
+    const acceptor = system.snapshotOf('acceptor').context;
     const { proposals } = system.snapshotOf('learner').context;
     const { outstanding } = system.snapshotOf('broadcaster').context;
     this.#bytesByBatch = this.of([
-      ...[...campaign.votes, ...window.open, ...votes, ...proposals].flatMap(({ value }) => value),
+      ...[...campaign.votes, ...window.open, ...acceptor.votes, ...proposals].flatMap(({ value }) => value),
       ...[...window.queue, ...outstanding].map(({ batch }) => batch),
-      ...held.flatMap(({ message }) => batchesIn(message)),
+      ...heldMessages(acceptor).flatMap(batchesIn),
     ]);
     this.#addedBytes = 0;
   }

@@ -108,7 +108,7 @@ export class Replica {
 
   async #load(): Promise<Recovered> {
     await this.#ports.store.open();
-    const recovered = await this.engine.storage.load(this.engine.replayTarget);
+    const recovered = await this.engine.storage.load(this.engine.installer);
     const { findings, damaged, cluster, trust } = recovered;
     if (findings.length > 0) this.#settings.logger?.warn({ findings }, 'The store is damaged.');
     if (this.#plan.claim.members.length === 1 && (damaged || (cluster && !trust))) {
@@ -138,8 +138,9 @@ export class Replica {
     receive: (from, bytes, access) => {
       const { id, members } = this.#plan.claim;
       if (id !== null && isVoter(from) && (from === id || from >= members.length)) return;
-      const packet = this.#decode(from, bytes);
-      if (!packet) return;
+      const decoded = this.#decode(from, bytes);
+      if (!decoded) return;
+      const packet = this.#heartbeats.withoutStale(from, decoded);
       this.#heartbeats.note(from, packet);
       this.engine.receive({ id: from, access }, packet);
       this.#ticker.nudge();
@@ -148,17 +149,20 @@ export class Replica {
       const packet = this.#heartbeats.repeat(from);
       if (packet) this.engine.receive({ id: from, access: 'write' }, packet);
     },
-    linkUp: (peer) => isVoter(peer) && this.engine.notify({ type: 'linkUp', peer }),
-    linkDown: (peer) => {
-      this.#heartbeats.forget(peer);
-      if (isVoter(peer)) this.engine.notify({ type: 'linkDown', peer });
-    },
+    linkUp: (peer) => this.#noteLink('linkUp', peer),
+    linkDown: (peer) => this.#noteLink('linkDown', peer),
     granted: (access) => {
       this.#access = access;
       this.#applyAccess();
     },
     fail: (error) => this.#fail(error),
   };
+
+  #noteLink(type: 'linkUp' | 'linkDown', peer: ReplicaId): void {
+    if (!isVoter(peer)) return;
+    this.#heartbeats[type](peer);
+    this.engine.notify({ type, peer });
+  }
 
   #decode(from: ReplicaId, bytes: Uint8Array): Packet | undefined {
     try {

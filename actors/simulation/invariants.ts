@@ -97,7 +97,7 @@ export class Invariants {
     else if (message.type === 'promise')
       this.#noteAnswer(id, this.#ballotsByCampaign.get(message.campaign) ?? 0);
     else if (message.type === 'accept') this.#checkProposal(id, message);
-    else if (message.type === 'accepted')
+    else if (message.type === 'accepted' || message.type === 'leaderVoted')
       this.#noteAnswer(id, message.ballot).votes.set(message.slot, message.ballot);
     else if (message.type === 'commit') this.#checkAnnouncement(id, message);
   }

@@ -15,7 +15,11 @@ test.each([
   ['proposer', 'takes one vote for a majority', stuck('voteCompletesMajority', true)],
   ['proposer', 'counts answers to an earlier campaign', stuck('answersThisCampaign', true)],
   ['learner', 'takes entries that leave a gap', stuck('entriesContinueLog', true)],
-  ['broadcaster', "settles on another origin's verdict", stuck('batchIsOwn', true)],
+  ['acceptor', "takes the leader's vote for its own", stuck('hasCastThisVote', true)],
+  ['proposer', "passes a follower's vote off as its own", stuck('ownVoteLacksOnlyOne', true)],
+  ['learner', 'takes one chosen slot as proof of those before it', stuck('chosenSlotIsNext', true)],
+  ['broadcaster', "stops resending on another origin's verdict", stuck('oldestIsCertified', true)],
+  ['certifier', 'takes every slot for a usual one', stuck('everyBatchIsNext', true)],
   ['certifier', 'lets duplicates through', stuck('batchIsDuplicate', false)],
   ['recovery', 'takes an answer to an earlier life', stuck('answersThisLife', true)],
 ])('the rules object when the %s %s', (name, _fault, implementations) => {

@@ -24,8 +24,8 @@ const VOTING = [
     'false',
   ]),
   mutant('answer-before-write', 'An acceptor answers before its write is stored.', 'machines/acceptor.ts', [
-    'context.lastStored === answer.write',
-    'context.lastStored <= answer.write',
+    'context.lastStored === write',
+    'context.lastStored <= write',
   ]),
   mutant('stored-before-sync', 'A write counts as stored once it has begun.', 'actors/replica/engine.ts', [
     "this.#notifyAfter(this.storage.sync(), { type: 'stored', write });",
@@ -45,6 +45,18 @@ const VOTING = [
     'including(open.voters, from).length',
     '[...open.voters, from].length',
   ]),
+  mutant(
+    'two-votes-choose',
+    "A follower of five takes its vote and the leader's for a majority.",
+    'machines/proposer-rules.ts',
+    [' && isMajority(context, 2)', ''],
+  ),
+  mutant(
+    'own-vote-doubled',
+    "A follower's vote comes back to it as the leader's.",
+    'machines/proposer-rules.ts',
+    ["eventOf(event, 'accepted').from === context.id && ", ''],
+  ),
   mutant(
     'old-vote-counted',
     'A vote for an earlier ballot completes a majority.',
@@ -110,6 +122,10 @@ const CERTIFICATION = [
     "turnOf(context.sessions, batchOf(context)) === 'past'",
     'false',
   ]),
+  mutant('twin-in-one-slot', 'A batch that a slot holds twice is certified twice.', 'machines/sessions.ts', [
+    'batches.slice(0, index)',
+    'batches.slice(0, 0)',
+  ]),
   mutant('no-order-check', 'A batch may overtake an earlier one of its origin.', 'machines/certifier.ts', [
     "turnOf(context.sessions, batchOf(context)) === 'later'",
     'false',
@@ -142,7 +158,7 @@ const RECOVERY = [
     ['brokenAt !== undefined || lostWrites', 'lostWrites'],
   ),
   mutant('checkpoint-drops-votes', 'A checkpoint leaves out open votes.', 'actors/replica/engine.ts', [
-    'votes: votes.map((vote) => ({ ...vote, payloads: this.#payloads.of(vote.value) })),',
+    'votes: votes.map((vote) => ({ ...vote, payloads: this.#post.payloads.of(vote.value) })),',
     'votes: [],',
   ]),
   mutant('checkpoint-drops-writes', 'A checkpoint comes without recent writes.', 'actors/replica/ledger.ts', [

@@ -177,6 +177,7 @@ describe('a transfer', () => {
     const state = await cluster.settle(
       stm.shared('state', () => ({ members: new Set(['a', 'b']), made: null })),
     );
+    await cluster.converge();
     const seen = [];
     stm.watch(
       () => [...state.members].join(),

@@ -55,6 +55,36 @@ describe('commits', () => {
     },
   );
 
+  test("resume promptly though the dead leader's last heartbeat arrives after its link has closed", async () => {
+    const cluster = await clusterWithLog();
+    const [leader, follower] = byRole(cluster);
+    const late = [];
+    cluster.network.filter = (flight) => !flight.carries('commit') || !late.push(flight);
+    await cluster.until(() => late.length >= 2);
+    cluster.network.filter = undefined;
+    cluster.crash(leader, { isNoticed: true });
+    for (const flight of late) cluster.network.launch(flight, 2.1);
+    expect(await cluster.settle(append(cluster, follower, 'after'), 300)).toBe(1);
+  });
+
+  test.each([
+    [3, 'resolved'],
+    [5, 'pending'],
+  ])("on a follower of %i are %s by its own vote and the leader's alone", async (voters, state) => {
+    const cluster = await clusterWithLog({ voters });
+    const [leader, follower, ...others] = byRole(cluster);
+    for (const id of others) cluster.crash(id);
+    cluster.network.filter = (flight) => flight.to !== leader || !flight.carries('accepted');
+    const commit = track(append(cluster, follower, 'early'));
+    await cluster.run(20);
+    expect(commit.state).toBe(state);
+    cluster.network.filter = undefined;
+    cluster.crash(leader);
+    for (const id of others) cluster.boot(id);
+    await cluster.settle(commit.promise);
+    await expectLogEverywhere(cluster, ['early']);
+  });
+
   test('wait while two of three are down, and finish when one returns', async () => {
     const cluster = await clusterWithLog();
     const [leader, ...others] = byRole(cluster);

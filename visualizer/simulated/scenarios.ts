@@ -30,19 +30,19 @@ const commit: Scenario = {
       show: [leader, 'proposer'],
     },
     {
-      when: (cue) => cue.inFlight('accepted'),
-      say: 'A voter stores its vote before it answers. With two votes of three on disk the slot is decided, though nobody knows it yet.',
-      show: [a, 'acceptor'],
+      when: (cue) => cue.inFlight('leaderVoted'),
+      say: `A vote counts only once it is stored. ${R(leader)} has stored its own and says so: one more makes two of three.`,
+      show: [leader, 'acceptor'],
     },
     {
-      when: (cue) => cue.inFlight('commit') && statusOf(cue, leader).applied > statusOf(cue, a).applied,
-      say: `${R(leader)} has counted a majority. It certifies the transfer: nothing it read has changed, so it commits. The others are told.`,
-      show: [leader, 'certifier'],
+      when: (cue) => cue.isIdle,
+      say: `${R(a)} has stored its vote too, so the slot is decided. It certifies the transfer: nothing it read has changed, so it commits and the call resolves.`,
+      show: [a, 'certifier'],
     },
     {
       when: isSettled,
-      say: `Every replica reaches the same verdict by itself and applies the writes. The call on ${R(a)} resolves: one round of Paxos, no locks.`,
-      show: [a, 'certifier'],
+      say: `${R(leader)} has counted the answers. Every replica reaches the same verdict by itself and applies the writes: one round of Paxos, no locks.`,
+      show: [leader, 'certifier'],
     },
   ],
 };
@@ -65,7 +65,7 @@ const conflict: Scenario = {
       show: [leader, 'proposer'],
     },
     {
-      when: (cue) => statusOf(cue, leader).aborts > 0,
+      when: (cue) => [leader, a, b].some((id) => statusOf(cue, id).aborts > 0),
       say: 'The first commits. The second read alice.balance before the first wrote it, so certification aborts it, everywhere alike.',
       show: [leader, 'certifier'],
     },
@@ -83,16 +83,16 @@ const conflict: Scenario = {
 const leaderCrash: Scenario = {
   title: 'Leader crash',
   warmUps: 3,
-  beats: ({ leader, a }) => [
+  beats: ({ leader, a, b }) => [
     {
       act: [['transfer', a, CAROL, DAVE, 25]],
       say: `${R(a)} sends a transfer to the leader, ${R(leader)}, which proposes it for the next slot.`,
       show: [leader, 'proposer'],
     },
     {
-      when: (cue) => cue.inFlight('accepted'),
+      when: (cue) => cue.inFlight('accept'),
       act: [['crash', leader]],
-      say: `${R(leader)} crashes while the votes are on their way. The slot is decided, but nobody alive knows that.`,
+      say: `${R(leader)} crashes with its proposal on the way. The others will store their votes, which decides the slot, but neither will know that.`,
       show: [a, 'proposer'],
     },
     {
@@ -104,7 +104,7 @@ const leaderCrash: Scenario = {
       say: 'The winner picks a higher ballot and asks for promises. Each promise brings along the votes that its sender has cast.',
     },
     {
-      when: (cue) => cue.inFlight('accept'),
+      when: (cue) => cue.inFlight('accept', a) || cue.inFlight('accept', b),
       say: 'The new leader found a vote for the open slot, so it must propose that same value again. That rule is the heart of Paxos.',
     },
     {

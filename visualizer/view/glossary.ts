@@ -18,6 +18,7 @@ const MESSAGES: Record<Message['type'], [Family, string]> = {
   ],
   accept: ['proposal', 'Phase 2 of Paxos: vote for this value in this slot.'],
   accepted: ['answer', 'The vote is stored. A majority of these decides the slot.'],
+  leaderVoted: ['decision', 'The leader’s vote is stored, so the receiver’s own completes a majority.'],
   commit: ['decision', 'All that this ballot proposed is decided, up to this slot. It is the heartbeat too.'],
   support: ['answer', 'A follower still backs the leader. Without a majority of these it steps down.'],
   progress: ['catch-up', 'How far the sender has got, so that a replica that lags finds out.'],

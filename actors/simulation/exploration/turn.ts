@@ -65,6 +65,7 @@ export class Turn {
     const { id } = this.#host;
     this.deeds.push({ type: 'submission', by: id, batch });
     this.dispatch({ type: 'forward', from: id, batch, size: 1, relayed: false });
+    this.dispatch({ type: 'flush' });
   }
 
   /** Time is not counted: a tick either is the last before the proposer's timeout, or is not. */

@@ -30,6 +30,7 @@ const PIVOTAL_MESSAGES: readonly Message['type'][] = [
   'reject',
   'accept',
   'accepted',
+  'leaderVoted',
   'commit',
   'entries',
   'chunk',

@@ -17,6 +17,7 @@ const CUES: readonly (Message['type'] | Effect['type'])[] = [
   'accept',
   'accept',
   'accepted',
+  'leaderVoted',
   'welcome',
   'pull',
   'store',

@@ -1,5 +1,12 @@
 import type { AcceptorInput } from '../../../../machines/acceptor.ts';
-import { type AcceptorEntry, type Effect, type EventOf, send, tell } from '../../../../machines/events.ts';
+import {
+  type AcceptorEntry,
+  type Effect,
+  type EventOf,
+  type ReplicaEvent,
+  send,
+  tell,
+} from '../../../../machines/events.ts';
 import { LOOKAHEAD_SLOTS, type Vote } from '../../../../machines/vocabulary.ts';
 import { type Rulebook, ruleMakers } from '../rulebook.ts';
 
@@ -35,7 +42,15 @@ const deservesVote = (facts: AcceptorFacts, { ballot, slot }: EventOf<'accept'>)
   slot > facts.learned &&
   slot - facts.learned <= LOOKAHEAD_SLOTS;
 
-function answerDue(facts: AcceptorFacts, request: EventOf<'prepare' | 'accept'>): Effect | false {
+const hasVoted = ({ votes }: AcceptorFacts, { slot, ballot }: Omit<Vote, 'value'>): boolean =>
+  votes.some((vote) => vote.slot === slot && vote.ballot === ballot);
+
+function answerDue(facts: AcceptorFacts, request: ReplicaEvent): Effect | false {
+  if (request.type === 'leaderVoted') {
+    const { slot, ballot } = request;
+    return facts.isVoting && hasVoted(facts, request) && tell({ type: 'chosen', ballot, slot });
+  }
+  if (request.type !== 'prepare' && request.type !== 'accept') return false;
   const { from, ballot } = request;
   return request.type === 'accept'
     ? deservesVote(facts, request) && send(from, { type: 'accepted', ballot, slot: request.slot })
@@ -72,7 +87,7 @@ export const acceptorRules: Rulebook<AcceptorInput, AcceptorFacts> = {
   }),
 
   record(facts, event, effects) {
-    const answer = (event.type === 'prepare' || event.type === 'accept') && answerDue(facts, event);
+    const answer = answerDue(facts, event);
     if (event.type === 'welcomed' && takesWelcome(facts, event)) {
       facts.promised = event.trust.ballot;
       facts.mustLearn = event.trust.through;
@@ -131,9 +146,10 @@ export const acceptorRules: Rulebook<AcceptorInput, AcceptorFacts> = {
       'accept',
       ({ event, before }) => {
         const { slot, ballot, value } = event;
-        const isRepeat = before.votes.some((vote) => vote.slot === slot && vote.ballot === ballot);
         return (
-          deservesVote(before, event) && !isRepeat && write(before, { type: 'voted', slot, ballot, value })
+          deservesVote(before, event) &&
+          !hasVoted(before, event) &&
+          write(before, { type: 'voted', slot, ballot, value })
         );
       },
     ),
@@ -143,10 +159,14 @@ export const acceptorRules: Rulebook<AcceptorInput, AcceptorFacts> = {
       ({ event: { from, ballot }, before }) =>
         before.isVoting && ballot < before.promised && [send(from, { type: 'reject', ballot })],
     ),
-    must('answers at once when every write is stored', ['prepare', 'accept'], ({ event, before, after }) => {
-      const answer = answerDue(before, event);
-      return answer && after.stored === after.writes && [answer];
-    }),
+    must(
+      'answers at once when every write is stored',
+      ['prepare', 'accept', 'leaderVoted'],
+      ({ event, before, after }) => {
+        const answer = answerDue(before, event);
+        return answer && after.stored === after.writes && [answer];
+      },
+    ),
     must('answers when the writes made before the answer are stored', 'stored', ({ event, before }) =>
       before.owed.filter(({ write }) => write <= event.write).map(({ answer }) => answer),
     ),

@@ -119,11 +119,10 @@ export const broadcasterRules: Rulebook<BroadcasterInput, BroadcasterFacts> = {
       'tick',
       (effect, { after }) => after.ageTicks > 2 && isAmong(effect, forwards(after, after.unsettled)),
     ),
-    must(
-      'settles its own batch, once, with the verdicts it was given',
-      'certified',
-      ({ event: { batch, aborted }, before }) =>
-        before.unsettled.some((own) => own.batch === batch) && [settle(batch, aborted)],
+    must('settles its own batches, once, with the verdicts it was given', 'certified', ({ event, before }) =>
+      event.verdicts
+        .filter(({ batch }) => before.unsettled.some((own) => own.batch === batch))
+        .map(({ batch, aborted }) => settle(batch, aborted)),
     ),
     must(
       'calls batches dropped only when it saw their session expire',

@@ -82,9 +82,9 @@ export const certifierRules: Rulebook<CertifierInput, CertifierFacts> = {
 
   record(facts, event) {
     if (event.type === 'decided') countSlot(facts, event);
-    if (event.type === 'certified') {
-      const batch = facts.counted.find(({ session, sequence }) => `${session}#${sequence}` === event.batch);
-      if (batch) batch.aborted = event.aborted;
+    for (const { batch, aborted } of event.type === 'certified' ? event.verdicts : []) {
+      const counted = facts.counted.find(({ session, sequence }) => `${session}#${sequence}` === batch);
+      if (counted) counted.aborted = aborted;
     }
     if (event.type === 'installed') {
       facts.slot = event.slot;

@@ -17,13 +17,23 @@ export interface LearnerFacts extends LearnerInput {
   furthest: { peer: number; decided: number } | null;
 }
 
+/** A slot that is chosen by itself says nothing of those before it. */
+function commitIn({ delivered }: LearnerFacts, event: ReplicaEvent): LearnerFacts['lastCommit'] | undefined {
+  if (event.type === 'commit' && event.through > delivered)
+    return { ballot: event.ballot, through: event.through };
+  if (event.type === 'chosen' && event.slot === delivered + 1)
+    return { ballot: event.ballot, through: event.slot };
+  return undefined;
+}
+
 /** The values that the event proves chosen, for the slots that follow the last one delivered. */
 function provenBy(facts: LearnerFacts, event: ReplicaEvent): Value[] {
   const next = facts.delivered + 1;
   const values = event.type === 'entries' ? event.values.filter((_, at) => event.first + at >= next) : [];
   const continuesLog = event.type === 'entries' && event.first <= next && values.length > 0;
-  if (!continuesLog && event.type !== 'commit') return [];
-  const { ballot, through } = event.type === 'commit' ? event : facts.lastCommit;
+  const commit = continuesLog ? facts.lastCommit : commitIn(facts, event);
+  if (!commit) return [];
+  const { ballot, through } = commit;
   for (let slot = next + values.length; slot <= through; slot++) {
     const proposal = facts.heard[slot];
     if (proposal?.ballot !== ballot) break;
@@ -80,8 +90,8 @@ export const learnerRules: Rulebook<LearnerInput, LearnerFacts> = {
     const delivered =
       event.type === 'installed' ? event.slot : facts.delivered + provenBy(facts, event).length;
     recordFetches(facts, event, delivered);
+    facts.lastCommit = commitIn(facts, event) ?? facts.lastCommit;
     facts.delivered = delivered;
-    if (event.type === 'commit') facts.lastCommit = { ballot: event.ballot, through: event.through };
     if (event.type === 'leaderChanged') facts.leader = event.ballot;
     if (event.type === 'accept' && event.slot - delivered <= LOOKAHEAD_SLOTS) {
       const { slot, ballot, value } = event;
@@ -93,7 +103,7 @@ export const learnerRules: Rulebook<LearnerInput, LearnerFacts> = {
   rules: [
     must(
       "delivers each slot once and in order, from a peer's log or a proposal of the committed ballot",
-      ['commit', 'entries'],
+      ['commit', 'chosen', 'entries'],
       ({ event, before }) =>
         provenBy(before, event).map((value, at) =>
           tell({ type: 'decided', slot: before.delivered + 1 + at, value }),

@@ -6,7 +6,7 @@ import { isMajority, ownerOf, sent } from './common.ts';
 
 const MAX_WAITING_BYTES = 64 * 2 ** 20;
 
-export interface Candidacy {
+interface Candidacy {
   name: string;
   /** The lives that had asked to rejoin before the first probe left. */
   covers: Record<number, string>;
@@ -51,12 +51,12 @@ export interface ProposerFacts extends ProposerInput {
   term: Term | null;
 }
 
-export const lastSlotOf = (term: Term): number => term.decided + term.proposals.length;
+const lastSlotOf = (term: Term): number => term.decided + term.proposals.length;
 
 export const chosenThrough = (term: Term): number =>
   (term.proposals.find(({ isChosen }) => !isChosen)?.slot ?? lastSlotOf(term) + 1) - 1;
 
-export const isNewLeader = (facts: ProposerFacts, { from, ballot }: EventOf<'commit'>): boolean =>
+const isNewLeader = (facts: ProposerFacts, { from, ballot }: EventOf<'commit'>): boolean =>
   from !== facts.id && ballot >= facts.highestWon && ballot !== facts.leader;
 
 const patienceEnds = (facts: ProposerFacts): boolean => facts.quietTicks + 1 >= facts.patienceTicks;
@@ -147,13 +147,14 @@ function recordTerm(facts: ProposerFacts, term: Term, event: ReplicaEvent): void
     const inHand = [...open.flatMap(({ value }) => value), ...term.waiting.map(({ batch }) => batch)];
     const hasRoom = term.waiting.reduce((bytes, { size }) => bytes + size, 0) < MAX_WAITING_BYTES;
     if (hasRoom && !inHand.includes(event.batch)) term.waiting.push({ batch: event.batch, size: event.size });
+  } else if (event.type === 'flush') {
+    fillWindow(facts, term);
   } else if (event.type === 'tick') {
     for (const unchosen of open) unchosen.ageTicks++;
     if (facts.quietTicks < facts.patienceTicks) return;
     facts.quietTicks = 0;
     term.supporters = { [facts.id]: true };
   }
-  fillWindow(facts, term);
 }
 
 function fillWindow({ windowSize, batchBytes }: ProposerFacts, term: Term): void {

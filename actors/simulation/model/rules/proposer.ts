@@ -1,7 +1,7 @@
 import { type Effect, type Recipient, send, tell } from '../../../../machines/events.ts';
 import type { ProposerInput } from '../../../../machines/proposer-rules.ts';
 import { type Rulebook, ruleMakers, type Step } from '../rulebook.ts';
-import { isAmong, ownerOf } from './common.ts';
+import { isAmong, isMajority, ownerOf } from './common.ts';
 import {
   chosenThrough,
   endsReign,
@@ -132,12 +132,23 @@ const leading = [
   ),
   must(
     'proposes waiting batches in order, in unused slots, while its window has room',
-    'any',
+    'flush',
     ({ before, after: { term } }) =>
       before.term &&
       term?.proposals
         .slice(before.term.proposals.length)
         .map((proposal) => acceptOf('voters', term, proposal)),
+  ),
+  must(
+    'announces its own vote where any one more would choose the slot',
+    'accepted',
+    ({ event: { from, ballot, slot }, after: { id, voters, term } }) =>
+      from === id &&
+      isMajority(2, voters) &&
+      term?.ballot === ballot &&
+      term.proposals.some((proposal) => proposal.slot === slot && !proposal.isChosen) && [
+        send('others', { type: 'leaderVoted', ballot, slot }),
+      ],
   ),
   must(
     'announces how far its proposals are chosen, by a majority of votes under its ballot',

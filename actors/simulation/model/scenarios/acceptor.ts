@@ -25,6 +25,13 @@ const prepare = (ballot: number, promised: number, decided: number, life = 'now'
   life,
 });
 
+const leaderVoted = (ballot: number, slot: number): ReplicaEvent => ({
+  type: 'leaderVoted',
+  from: ballot % 100,
+  ballot,
+  slot,
+});
+
 const trialVote = (decided: number): ReplicaEvent => ({ type: 'trialVote', from: 1, campaign: 'c', decided });
 
 const nextDecision = ({ learned }: AcceptorFacts): ReplicaEvent[] =>
@@ -52,6 +59,16 @@ export const acceptorScenarios: Scenario<AcceptorInput, AcceptorFacts>[] = [
       accept(101, 1),
       accept(101, 2),
       accept(202, 1),
+      ...finishedWrites(facts),
+    ],
+  },
+  {
+    name: "its own vote beside the leader's",
+    input,
+    opening: founded,
+    depth: 5,
+    offers: (facts) => [
+      ...[accept(101, 1), accept(202, 1), leaderVoted(101, 1), leaderVoted(101, 2), leaderVoted(202, 1)],
       ...finishedWrites(facts),
     ],
   },
@@ -88,6 +105,7 @@ export const acceptorScenarios: Scenario<AcceptorInput, AcceptorFacts>[] = [
       trialVote(2),
       prepare(302, facts.promised, 2),
       accept(101, 3),
+      leaderVoted(101, 3),
       ...nextDecision(facts),
       ...when(facts.learned < 2, installed(2, 1)),
       ...finishedWrites(facts),

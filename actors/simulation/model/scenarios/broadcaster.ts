@@ -13,12 +13,19 @@ const progress = (from: number, ballot: number): ReplicaEvent => ({
   ballot,
 });
 
-const verdicts = ({ unsettled }: BroadcasterFacts): ReplicaEvent[] =>
-  [...unsettled.slice(0, 1).map(({ batch }) => batch), 'other@0#0'].map((batch) => ({
-    type: 'certified',
-    batch,
-    aborted: [1],
-  }));
+const certified = (batches: string[]): ReplicaEvent => ({
+  type: 'certified',
+  verdicts: batches.map((batch, index) => ({ batch, aborted: [index] })),
+});
+
+function verdicts({ unsettled }: BroadcasterFacts): ReplicaEvent[] {
+  const own = unsettled.map(({ batch }) => batch);
+  return [
+    certified(['other@0#0']),
+    ...when(own.length > 0, certified(own.slice(0, 1))),
+    ...when(own.length > 1, certified(own.toSpliced(1, 0, 'other@0#0'))),
+  ];
+}
 
 const checkpointWith = (next: number, known: number[]): ReplicaEvent =>
   installed(6, 1, {

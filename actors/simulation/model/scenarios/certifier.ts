@@ -1,21 +1,19 @@
 import type { CertifierInput } from '../../../../machines/certifier.ts';
 import type { ReplicaEvent } from '../../../../machines/events.ts';
 import type { CertifierFacts } from '../rules/certifier.ts';
-import { installed, type Scenario } from './scenario.ts';
+import { installed, type Scenario, when } from './scenario.ts';
 
 const decisions = ({ slot }: CertifierFacts, values: string[][]): ReplicaEvent[] =>
   values.map((value) => ({ type: 'decided', slot: slot + 1, value }));
 
 /** Verdicts come in the order in which the batches were admitted. */
-const nextVerdict = ({ counted }: CertifierFacts): ReplicaEvent[] =>
-  counted
+function nextVerdicts({ counted }: CertifierFacts): ReplicaEvent[] {
+  const verdicts = counted
     .filter(({ aborted }) => aborted === null)
-    .slice(0, 1)
-    .map(({ session, sequence }) => ({
-      type: 'certified',
-      batch: `${session}#${sequence}`,
-      aborted: [sequence],
-    }));
+    .slice(0, 2)
+    .map(({ session, sequence }) => ({ batch: `${session}#${sequence}`, aborted: [sequence] }));
+  return when(verdicts.length > 0, { type: 'certified', verdicts });
+}
 
 export const certifierScenarios: Scenario<CertifierInput, CertifierFacts>[] = [
   {
@@ -29,9 +27,11 @@ export const certifierScenarios: Scenario<CertifierInput, CertifierFacts>[] = [
         ['a@0#1'],
         ['a@0#0', 'a@0#0'],
         ['a@0#1', 'b@0#0', 'a@0#0'],
+        ['a@0#1', 'a@0#1'],
+        ['b@0#1', 'a@0#1'],
         ['a@0#2'],
       ]),
-      ...nextVerdict(facts),
+      ...nextVerdicts(facts),
     ],
   },
   {
@@ -41,7 +41,7 @@ export const certifierScenarios: Scenario<CertifierInput, CertifierFacts>[] = [
     depth: 4,
     offers: (facts) => [
       ...decisions(facts, [['a@0#0'], ['a@0#1'], ['b@0#0'], ['c@1#0'], ['d@0#0', 'e@1#0']]),
-      ...nextVerdict(facts),
+      ...nextVerdicts(facts),
     ],
   },
   {
@@ -56,7 +56,7 @@ export const certifierScenarios: Scenario<CertifierInput, CertifierFacts>[] = [
     depth: 3,
     offers: (facts) => [
       ...decisions(facts, [['a@0#0'], ['a@0#1'], ['b@2#0'], ['c@3#0']]),
-      ...nextVerdict(facts),
+      ...nextVerdicts(facts),
     ],
   },
   {
@@ -65,7 +65,7 @@ export const certifierScenarios: Scenario<CertifierInput, CertifierFacts>[] = [
     depth: 3,
     offers: (facts) => [
       ...decisions(facts, [['a@0#0'], ['a@0#1'], ['_r@0#0'], ['_r@0#3', '_s@0#0']]),
-      ...nextVerdict(facts),
+      ...nextVerdicts(facts),
     ],
   },
   {
@@ -73,6 +73,6 @@ export const certifierScenarios: Scenario<CertifierInput, CertifierFacts>[] = [
     input: {},
     opening: [{ type: 'decided', slot: 1, value: [0, 1, 2, 3, 4, 5].map((sequence) => `a@0#${sequence}`) }],
     depth: 6,
-    offers: nextVerdict,
+    offers: nextVerdicts,
   },
 ];

@@ -39,6 +39,15 @@ export const learnerScenarios: Scenario<LearnerInput, LearnerFacts>[] = [
     ],
   },
   {
+    name: 'slots that its own acceptor finds chosen',
+    input: { subscribes: false },
+    depth: 5,
+    offers: () => [
+      ...[accept(100, 1), accept(100, 2), accept(201, 1), commit(100, 2)],
+      ...[1, 2].map((slot): ReplicaEvent => ({ type: 'chosen', ballot: 100, slot })),
+    ],
+  },
+  {
     name: 'a voter catches up',
     input: { subscribes: false },
     depth: 8,

@@ -8,6 +8,7 @@ type ProposerScenario = Scenario<ProposerInput, ProposerFacts>;
 
 const input = { id: 1, voters: 3, life: 'p', windowSize: 2, batchBytes: 10, patienceTicks: 2 };
 const voting: ReplicaEvent = { type: 'voting' };
+const flush: ReplicaEvent = { type: 'flush' };
 const FIRST = 'p.1';
 
 const grant = (from: number, campaign: string, promised = 0): ReplicaEvent => ({
@@ -78,11 +79,12 @@ const quorumOf = (voters: number): ProposerScenario => ({
   name: `quorums of ${voters}`,
   input: { ...input, id: 0, voters },
   opening: [voting],
-  depth: 11,
+  depth: 12,
   offers: ({ candidacy, term }) =>
     Array.from({ length: Math.min(voters, 3) }, (_, from) => {
       if (candidacy) return candidacy.ballot === 0 ? grant(from, FIRST) : promise(from, FIRST);
-      return term?.proposals.length === 0 ? forward(0) : accepted(from, 1, 100);
+      if (term?.proposals.length !== 0) return accepted(from, 1, 100);
+      return term.waiting.length === 0 ? forward(0) : flush;
     }),
 });
 
@@ -149,7 +151,7 @@ export const proposerScenarios: ProposerScenario[] = [
     name: 'taking over from earlier leaders',
     input,
     opening: [voting, grant(1, FIRST, 100), grant(0, FIRST, 202)],
-    depth: 4,
+    depth: 5,
     offers: (facts) => [
       ...when(
         facts.candidacy,
@@ -159,29 +161,37 @@ export const proposerScenarios: ProposerScenario[] = [
           promise(from, FIRST, [voteFor(202, 1)]),
         ]),
       ),
-      ...when(facts.term, forward(0), accepted(0, 1, 301), accepted(1, 1, 301)),
+      ...when(facts.term, forward(0), flush, accepted(0, 1, 301), accepted(1, 1, 301)),
       ...decisions(facts),
     ],
   },
   {
     name: 'deciding slots',
     input,
-    opening: [...elected, forward(0)],
-    depth: 5,
+    opening: [...elected, forward(0), flush],
+    depth: 6,
     offers: (facts) =>
       when(
         facts.term,
-        ...[forward(0), forward(1), forward(2)],
-        ...[accepted(0, 1), accepted(1, 1), accepted(0, 2), accepted(2, 2), accepted(2, 1, 1)],
+        ...[forward(0), forward(1), forward(2), flush],
+        ...[
+          accepted(0, 1),
+          accepted(1, 1),
+          accepted(0, 2),
+          accepted(2, 2),
+          accepted(2, 1, 1),
+          accepted(1, 1, 1),
+        ],
         ...decisions(facts),
       ),
   },
   {
     name: 'a full window',
     input: { ...input, windowSize: 1 },
-    opening: [...elected, forward(0), accepted(1, 1)],
-    depth: 6,
+    opening: [...elected, forward(0), flush, accepted(1, 1)],
+    depth: 8,
     offers: () => [
+      flush,
       forward(1, 4),
       forward(2, 6),
       forward(3, 64 * 2 ** 20),
@@ -193,7 +203,7 @@ export const proposerScenarios: ProposerScenario[] = [
   {
     name: 'staying in office',
     input,
-    opening: [...elected, forward(0), accepted(1, 1)],
+    opening: [...elected, forward(0), flush, accepted(1, 1)],
     depth: 7,
     offers: (facts) =>
       when(

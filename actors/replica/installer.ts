@@ -1,0 +1,64 @@
+import type { EffectOf } from '../../machines/events.ts';
+import type { ReplicaId, Slot, Value } from '../../machines/vocabulary.ts';
+import { MalformedDataError } from '../errors.ts';
+import type { Engine } from './engine.ts';
+import type { Blobs } from './frame.ts';
+import type { Post } from './post.ts';
+import type { AssembledSnapshot, SnapshotAssembly } from './snapshot.ts';
+import type { ReplayTarget } from './storage/loader.ts';
+
+/** Puts in place the state that comes from the replica's own store, or from a peer's snapshot. */
+export class Installer implements ReplayTarget {
+  readonly #id: ReplicaId;
+  readonly #engine: Engine;
+  readonly #post: Post;
+  #incoming: SnapshotAssembly | undefined;
+
+  constructor(id: ReplicaId, engine: Engine, post: Post) {
+    this.#id = id;
+    this.#engine = engine;
+    this.#post = post;
+  }
+
+  assembleSnapshot(): SnapshotAssembly {
+    return this.#engine.ledger.assembleSnapshot();
+  }
+
+  install(snapshot: AssembledSnapshot, from: ReplicaId | null = null): void {
+    const { ledger, checkpointer, system } = this.#engine;
+    ledger.install(snapshot);
+    checkpointer.noteInstalled(snapshot.slot);
+    this.#post.server.log.restartAfter(snapshot.slot);
+    system.dispatch({ type: 'installed', slot: snapshot.slot, sessions: snapshot.sessions, from });
+  }
+
+  /** Stored slots pass through the same learner and certifier as new ones. */
+  replay(slot: Slot, value: Value, payloads: Blobs): void {
+    this.#post.payloads.addAll(payloads);
+    this.#engine.system.dispatch({
+      type: 'entries',
+      from: this.#id,
+      first: slot,
+      values: [value],
+      decided: slot,
+    });
+    this.#post.tidyIfDue();
+  }
+
+  loadChunk({ from, last, bytes }: EffectOf<'loadChunk'>): void {
+    const { ledger, system } = this.#engine;
+    this.#incoming ??= this.assembleSnapshot();
+    try {
+      const snapshot = this.#incoming.add(bytes);
+      if (snapshot && snapshot.slot > ledger.applied) this.install(snapshot, from);
+      else if (last) system.dispatch({ type: 'transferFailed' });
+    } catch (error) {
+      if (!(error instanceof MalformedDataError)) throw error;
+      system.dispatch({ type: 'transferFailed' });
+    }
+  }
+
+  dropTransfer(): void {
+    this.#incoming = undefined;
+  }
+}
