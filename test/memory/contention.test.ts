@@ -23,15 +23,15 @@ test('callers on one hot field go as a chain, not one per round trip', async () 
     Promise.all(Array.from({ length: 500 }, () => cluster.memories[0].atomic(() => ++here.n))),
   );
   expect(results).toEqual(Array.from({ length: 500 }, (_, index) => index + 1));
-  expect([there.n, cluster.log.length - slots, cluster.members[0].aborts]).toEqual([500, 2, 0]);
+  expect([there.n, cluster.log.length - slots, cluster.members[0].aborts]).toEqual([500, 1, 0]);
 });
 
 test('no caller is answered from the writes of a chain that then aborts', async () => {
   const cluster = new Cluster(2);
   const [here, there] = await cluster.share({ stock: 3 });
   const buy = (tx) => (here.stock > 0 ? here.stock-- : tx.rollback());
-  const calls = Array.from({ length: 5 }, () => cluster.memories[0].atomic(buy).catch((error) => error.name));
-  await cluster.run(calls[0]);
+  const call = () => cluster.memories[0].atomic(buy).catch((error) => error.name);
+  const calls = [await cluster.run(call()), ...Array.from({ length: 4 }, call)];
   // The chain sells out, but this restocking reaches the log first.
   const restock = cluster.memories[1].atomic(() => Object.assign(there, { stock: 3 }));
   cluster.members[1].send();

@@ -92,6 +92,15 @@ export class Outbox {
     this.#unsent = this.#unsent.filter((call) => !call.isAnswered);
   }
 
+  /** Takes back the unsent calls that `isWanted`, as if they had not run. */
+  recall(isWanted: (call: Call) => boolean): Call[] {
+    const [recalled, kept]: [Call[], Call[]] = [[], []];
+    for (const call of this.#unsent) (!call.isAnswered && isWanted(call) ? recalled : kept).push(call);
+    for (const call of recalled) this.forget(call, false);
+    this.#unsent = kept;
+    return recalled;
+  }
+
   take(limitBytes: number): BatchDraft {
     const draft = new BatchDraft();
     let passed = 0;

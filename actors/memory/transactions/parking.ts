@@ -39,6 +39,10 @@ export class Parking {
     return this.#uncertified.hasAny(reads) || wanted.hasAny(writes) || this.#courtesy.holdsBack(writes);
   }
 
+  waitsFor({ writes }: Call): boolean {
+    return this.#wanted.hasAny(writes);
+  }
+
   add(call: Call): void {
     call.stage = 'waiting';
     this.#calls.push(call);

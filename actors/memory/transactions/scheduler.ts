@@ -91,6 +91,7 @@ export class Scheduler {
   seal(limitBytes: number): SealedBatch {
     const barriers = this.#barriers.seal();
     const room = Math.max(1, limitBytes);
+    if (!this.#parking.isEmpty) this.#recallBlockers();
     const { isDue } = this.#parking;
     const draft = this.#outbox.take(isDue && this.#chainGoesFirst ? 0 : room);
     // A backlog of single transactions must not keep the parked calls out.
@@ -142,6 +143,16 @@ export class Scheduler {
     const hadUnsent = this.hasUnsent;
     this.#parking.review();
     if (!hadUnsent && this.hasUnsent) this.#host.wake();
+  }
+
+  /** An unsent call that parked ones wait for runs again at the head of their chain, which saves them a slot. */
+  #recallBlockers(): void {
+    const blockers = this.#outbox.recall((call) => this.#parking.waitsFor(call));
+    for (const call of blockers) {
+      this.#parking.noteSettled(call);
+      this.#parking.add(call);
+    }
+    if (blockers.length > 0) this.#parking.review();
   }
 
   #runChain(limitBytes: number): Call[] {
