@@ -80,6 +80,7 @@ export const proposerRules = setup({
   types: {} as { input: ProposerInput; context: ProposerContext; events: ProposerEvent; emitted: Effect },
   guards: {
     timeIsUp: ({ context }) => context.ticksLeft <= 1,
+    hasCountedDown: ({ context }) => context.ticksLeft !== context.patienceTicks,
     hasLeader: ({ context }) => context.hasLeader,
     comesFromCurrentLeader: ({ context, event }) =>
       context.hasLeader && eventOf(event, 'commit').ballot === context.ballot,

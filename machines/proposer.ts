@@ -43,7 +43,7 @@ export const proposer = proposerRules.createMachine({
 
     following: {
       on: {
-        commit: { guard: 'comesFromCurrentLeader', actions: 'windUp' },
+        commit: { guard: and(['hasCountedDown', 'comesFromCurrentLeader']), actions: 'windUp' },
         forward: { guard: 'canRelay', actions: 'relay' },
         probe: { guard: 'candidateIsNoRival', actions: 'passProbeToAcceptor' },
         // Without a leader, the peer may be the rival that it is waiting for.

@@ -30,6 +30,15 @@ const encoder = new TextEncoder();
 const decoder = new TextDecoder();
 const viewOf = (bytes: Uint8Array): DataView => new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
 
+/** Spares the usual, short header a buffer of its own. */
+const scratch = new Uint8Array(4096);
+
+/** The result is valid until the next call. */
+function utf8Of(text: string): Uint8Array {
+  const { read, written } = encoder.encodeInto(text, scratch);
+  return read === text.length ? scratch.subarray(0, written) : encoder.encode(text);
+}
+
 export function encodeFrame(body: unknown, blobs: Blobs = new Map(), headroom = 0): Uint8Array {
   const sizes: [string, number][] = [];
   let blobBytes = 0;
@@ -37,7 +46,7 @@ export function encodeFrame(body: unknown, blobs: Blobs = new Map(), headroom = 
     sizes.push([name, blob.length]);
     blobBytes += blob.length;
   }
-  const header = encoder.encode(JSON.stringify([body, sizes]));
+  const header = utf8Of(JSON.stringify([body, sizes]));
   const bytes = new Uint8Array(headroom + PREFIX_BYTES + header.length + blobBytes);
   bytes[headroom] = FORMAT_VERSION;
   viewOf(bytes).setUint32(headroom + 1, header.length, true);
@@ -49,10 +58,14 @@ export function encodeFrame(body: unknown, blobs: Blobs = new Map(), headroom = 
   return bytes;
 }
 
-const headerSchema = v.tuple([
-  v.unknown(),
-  v.array(v.tuple([v.string(), v.pipe(v.number(), v.safeInteger(), v.minValue(0))])),
-]);
+type Header = [body: unknown, sizes: [name: string, size: number][]];
+
+const isSize = (entry: unknown): boolean =>
+  Array.isArray(entry) && typeof entry[0] === 'string' && Number.isSafeInteger(entry[1]) && entry[1] >= 0;
+
+/** Not a schema, which would copy the header of every packet. */
+const isHeader = (data: unknown): data is Header =>
+  Array.isArray(data) && Array.isArray(data[1]) && data[1].every(isSize);
 
 export function parse<Schema extends v.GenericSchema>(schema: Schema, data: unknown): v.InferOutput<Schema> {
   const result = v.safeParse(schema, data, { abortEarly: true });
@@ -61,12 +74,15 @@ export function parse<Schema extends v.GenericSchema>(schema: Schema, data: unkn
   throw new MalformedDataError(`A message or record has a wrong field at ${path}.`);
 }
 
-function parseJson(bytes: Uint8Array): unknown {
+function parseHeader(bytes: Uint8Array): Header {
+  let cause: unknown;
   try {
-    return JSON.parse(decoder.decode(bytes));
-  } catch (cause) {
-    throw new MalformedDataError('A message or record has an unreadable header.', { cause });
+    const header: unknown = JSON.parse(decoder.decode(bytes));
+    if (isHeader(header)) return header;
+  } catch (error) {
+    cause = error;
   }
+  throw new MalformedDataError('A message or record has an unreadable header.', { cause });
 }
 
 export function decodeFrame<Schema extends v.GenericSchema>(
@@ -78,7 +94,7 @@ export function decodeFrame<Schema extends v.GenericSchema>(
     throw new MalformedDataError('A message or record has no header.');
   if (version > FORMAT_VERSION) throw new NewerFormatError(version);
   let offset = PREFIX_BYTES + viewOf(bytes).getUint32(1, true);
-  const [body, sizes] = parse(headerSchema, parseJson(bytes.subarray(PREFIX_BYTES, offset)));
+  const [body, sizes] = parseHeader(bytes.subarray(PREFIX_BYTES, offset));
   const blobs: Blobs = new Map();
   for (const [name, size] of sizes) {
     blobs.set(name, bytes.subarray(offset, offset + size));

@@ -17,10 +17,10 @@ export interface Packet {
 
 const packetSchema = v.object({
   cluster: v.nullable(v.string()),
-  messages: v.array(v.looseObject({ type: v.string() })),
+  messages: v.array(v.unknown()),
 });
 
-const schemasByType = new Map<string, v.GenericSchema<unknown, Message>>(
+const schemasByType = new Map<unknown, v.GenericSchema<unknown, Message>>(
   MESSAGE_SCHEMAS.map((schema) => [schema.entries.type.literal, schema]),
 );
 
@@ -64,7 +64,8 @@ export function encodePacket({ cluster, messages, payloads }: Packet): Uint8Arra
 export function decodePacket(bytes: Uint8Array): Packet {
   const { body, blobs } = decodeFrame(packetSchema, bytes);
   const payloads: Blobs = new Map();
-  const messages = body.messages.map((fields, index) => {
+  const messages = body.messages.map((data, index) => {
+    const fields: Record<string, unknown> = Object(data);
     const schema = schemasByType.get(fields.type);
     if (!schema) throw new MalformedDataError('A packet holds a message of an unknown type.');
     if (fields.type === 'chunk') fields.bytes = blobIn(blobs, String(index));
