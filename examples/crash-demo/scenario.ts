@@ -6,8 +6,9 @@ import type { Cluster } from './cluster.ts';
 export const REPLICAS = [0, 1, 2];
 const IN_FLIGHT = REPLICAS.length * TELLERS_PER_PROCESS;
 const FAILOVER_LIMIT_MS = 2000;
-const WARM_UP_MS = 1500;
-const MEASURE_MS = 2500;
+/** V8 takes this long to compile most of the commit path on two cores. */
+const WARM_UP_MS = 6000;
+const MEASURE_MS = 4000;
 const OUTAGE_MS = 1500;
 const PATIENCE_MS = 60_000;
 const POLL_MS = 5;
