@@ -26,10 +26,11 @@ class ReplicaProcess {
   #calls = new Map();
   #lastCall = 0;
 
-  constructor(options) {
+  constructor(program, options) {
+    this.program = program;
     this.options = options;
     const execArgv = ['--expose-gc', ...(process.env.BENCH_NODE_OPTIONS?.split(' ') ?? [])];
-    this.child = fork(new URL('./replica.js', import.meta.url), [JSON.stringify(options)], { execArgv });
+    this.child = fork(new URL(program, import.meta.url), [JSON.stringify(options)], { execArgv });
     this.child.on('message', ({ id, result }) => this.#calls.get(id).resolve(result));
     this.child.on('exit', () => {
       for (const { reject } of this.#calls.values()) reject(new Error(`Replica ${options.id} has exited.`));
@@ -51,6 +52,17 @@ class ReplicaProcess {
   }
 }
 
+function costsOf(meters, operations) {
+  const [{ commits, slots, microsecondsByPart }] = meters;
+  const perOperation = (read) => sum(meters.map(read)) / operations;
+  const costOf = (part) => [part, perOperation((meter) => meter.microsecondsByPart[part])];
+  return {
+    cpuMicroseconds: perOperation((meter) => meter.cpuMicroseconds),
+    commitsPerSlot: commits / (slots || 1),
+    ...(microsecondsByPart && { profile: Object.fromEntries(Object.keys(microsecondsByPart).map(costOf)) }),
+  };
+}
+
 class Cluster {
   constructor(replicas) {
     this.replicas = replicas;
@@ -66,23 +78,29 @@ class Cluster {
     return [this.replicas[leader], ...this.replicas.filter((_, id) => id !== leader)];
   }
 
-  async run(operation, { callers, ...timing }, replicas = this.replicas) {
+  /** Spreads the callers over `replicas`, and adds what the `metered` ones have spent. */
+  async run(operation, { callers, ...timing }, replicas = this.replicas, metered = this.replicas) {
     const share = (index) => Math.floor((callers + index) / replicas.length);
-    const parts = await Promise.all(
-      replicas.map((replica, index) => replica.call('run', { operation, callers: share(index), ...timing })),
-    );
+    const [parts, meters] = await Promise.all([
+      Promise.all(
+        replicas.map((replica, index) =>
+          replica.call('run', { operation, callers: share(index), ...timing }),
+        ),
+      ),
+      Promise.all(metered.map((replica) => replica.call('meter', timing))),
+    ]);
     const summary = summarize(parts, timing.durationMs);
-    const operations = (summary.perSecond * (timing.warmUpMs + timing.durationMs)) / 1000;
-    const cpuMicroseconds = (1000 * sum(parts.map(({ cpuMs }) => cpuMs))) / operations;
-    return { ...summary, cpuMicroseconds, commitsPerSlot: parts[0].commitsPerSlot };
+    return meters.length > 0
+      ? { ...summary, ...costsOf(meters, sum(parts.map(({ count }) => count))) }
+      : summary;
   }
 
   /** Kills a replica and starts it again. Returns the time from the new process's launch to `start()`. */
-  async restart({ options, child }, { wipe = false } = {}) {
+  async restart({ program, options, child }, { wipe = false } = {}) {
     await kill(child);
     if (wipe) rmSync(options.dataDir, { recursive: true });
     const began = performance.now();
-    const replica = new ReplicaProcess(options);
+    const replica = new ReplicaProcess(program, options);
     this.replicas[options.id] = replica;
     await replica.call('start');
     const restartMs = performance.now() - began;
@@ -104,7 +122,10 @@ class Cluster {
 }
 
 /** Runs `work` on a fresh cluster of real processes, then checks the total and the state hashes. */
-export const withCluster = ({ voters = 3, failureModel = 'FullStableStorage', ...contents }, work) =>
+export const withCluster = (
+  { program = './replica.js', voters = 3, failureModel = 'FullStableStorage', ...contents },
+  work,
+) =>
   inTempFolder(async (folder) => {
     const peers = (await freePorts(voters)).map((port) => `127.0.0.1:${port}`);
     const optionsOf = (id) => ({
@@ -114,11 +135,11 @@ export const withCluster = ({ voters = 3, failureModel = 'FullStableStorage', ..
       failureModel,
       dataDir: join(folder, String(id)),
     });
-    const cluster = new Cluster(peers.map((_, id) => new ReplicaProcess(optionsOf(id))));
+    const cluster = new Cluster(peers.map((_, id) => new ReplicaProcess(program, optionsOf(id))));
     try {
       await cluster.all('start');
       await cluster.replicas[0].call('populate', contents);
-      await cluster.all('attach');
+      await cluster.all('attach', contents);
       const result = await work(cluster);
       await cluster.audit();
       return result;

@@ -17,12 +17,14 @@ const options = program
     '--seconds <number>',
     'how long each workload is measured, after half as long a warm-up',
     parseSeconds,
-    6,
+    12,
   )
   .option('--no-etcd', 'leave etcd out')
+  .option('--profile', 'also show what our CPU time goes to, which slows us a little (Linux only)')
   .option('--json', 'print the results as JSON')
   .parse()
   .opts();
+if (options.profile && process.platform !== 'linux') program.error('--profile needs Linux.');
 
 // With --json, standard output holds the JSON alone.
 const show = options.json ? console.error : console.log;
@@ -42,12 +44,13 @@ for (const name of options.only ?? Object.keys(scenarios)) {
   const scenario = scenarios[name];
   results[name] = {};
   show(`\n${scenario.title}`);
-  for (const [side, label] of Object.entries({ ours: 'paxos-stm', etcd: 'etcd' })) {
+  for (const [side, label] of Object.entries({ ours: 'paxos-stm', bare: 'bare stack', etcd: 'etcd' })) {
     if (!scenario[side] || (side === 'etcd' && !options.etcd)) continue;
-    const figures = await scenario[side](timing);
-    results[name][side] = figures;
+    results[name][side] = await scenario[side]({ ...timing, isProfiled: options.profile && side === 'ours' });
+    const { profile = {}, ...figures } = results[name][side];
     const line = Object.entries(figures).map(([figure, value]) => `${figure} ${rounded(value)}`);
     show(`  ${label.padEnd(10)} ${line.join('   ')}`);
+    for (const [part, cost] of Object.entries(profile)) show(`${rounded(cost).padStart(18)} µs  ${part}`);
   }
 }
 

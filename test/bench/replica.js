@@ -2,7 +2,8 @@
 import { setImmediate } from 'node:timers/promises';
 import { TransactionObject } from 'paxos-stm';
 import { createReplica } from 'paxos-stm/node';
-import { anyBelow, anyOtherBelow, measure, OPENING_BALANCE, sum } from './measure.js';
+import { anyBelow, anyOtherBelow, OPENING_BALANCE, sum } from './measure.js';
+import { serve } from './serve.js';
 
 const FILL_STEP = 10_000;
 
@@ -68,13 +69,6 @@ const commands = {
       if (accounts.push(account) % FILL_STEP === 0) await setImmediate();
     }
   },
-  async run({ operation, ...load }) {
-    const [before, { applied, commits }] = [process.cpuUsage(), stm.status()];
-    const result = await measure(operations[operation], load);
-    const { user, system } = process.cpuUsage(before);
-    const commitsPerSlot = (stm.status().commits - commits) / (stm.status().applied - applied || 1);
-    return { ...result, cpuMs: (user + system) / 1000, commitsPerSlot };
-  },
   async runExactly({ operation, callers, count }) {
     let remaining = count;
     const call = async () => {
@@ -98,7 +92,4 @@ const commands = {
   },
 };
 
-process.on('message', async ({ id, command, argument }) => {
-  process.send({ id, result: await commands[command](argument) });
-});
-process.on('disconnect', () => process.exit());
+serve(operations, commands);

@@ -4,6 +4,7 @@ import { runOnEtcd } from './etcd.ts';
 
 const ACCOUNTS = 10_000;
 const CALLERS = 96;
+const BARE = { program: './bare.js' };
 const megabytes = (bytes) => bytes / 1e6;
 
 const ours = (operation, contents, callers) => (timing) =>
@@ -11,8 +12,8 @@ const ours = (operation, contents, callers) => (timing) =>
 const etcd = (operation, accounts, callers) => (timing) =>
   runOnEtcd(operation, accounts, { callers, ...timing });
 
-const onFollower = (timing) =>
-  withCluster({ accounts: ACCOUNTS }, async (cluster) => {
+const onFollower = (contents) => (timing) =>
+  withCluster({ accounts: ACCOUNTS, ...contents }, async (cluster) => {
     const [, follower] = await cluster.byRole();
     return cluster.run('transfer', { callers: 1, ...timing }, [follower]);
   });
@@ -21,7 +22,7 @@ const onFollower = (timing) =>
 async function whileTransferring(cluster, replicas, timing, disturb) {
   const disturbance = setTimeout(timing.warmUpMs + timing.durationMs / 4).then(disturb);
   const [load, extra] = await Promise.all([
-    cluster.run('transfer', { callers: CALLERS, ...timing }, replicas),
+    cluster.run('transfer', { callers: CALLERS, ...timing }, replicas, []),
     disturbance,
   ]);
   return { ...load, ...extra };
@@ -94,10 +95,20 @@ export const scenarios = {
   transfers: {
     title: '10,000 accounts, 96 in flight',
     ours: transfers(),
+    bare: transfers(BARE),
     etcd: etcd('transfer', ACCOUNTS, CALLERS),
   },
-  flood: { title: '10,000 accounts, 1,536 in flight', ours: transfers({}, 1536) },
-  latency: { title: 'One caller on a follower', ours: onFollower, etcd: etcd('transfer', ACCOUNTS, 1) },
+  flood: {
+    title: '10,000 accounts, 1,536 in flight',
+    ours: transfers({}, 1536),
+    bare: transfers(BARE, 1536),
+  },
+  latency: {
+    title: 'One caller on a follower',
+    ours: onFollower(),
+    bare: onFollower(BARE),
+    etcd: etcd('transfer', ACCOUNTS, 1),
+  },
   hot: {
     title: '10 accounts, 96 in flight',
     ours: transfers({ accounts: 10 }),
