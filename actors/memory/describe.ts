@@ -1,10 +1,10 @@
 import type { Field } from '../../machines/write-history.ts';
 import { type DecodedTransaction, SET, SPLICE } from './format/batch.ts';
-import { stepTo } from './objects/adoption.ts';
 import { Cell } from './objects/cell.ts';
 import { ABSENT } from './objects/content.ts';
 import { fieldOf, SHAPE } from './objects/fields.ts';
 import type { Heap } from './objects/heap.ts';
+import { stepTo } from './objects/refusals.ts';
 import { MARKED, prototypeOf } from './objects/types.ts';
 
 export interface FieldDescription {

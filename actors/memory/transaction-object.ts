@@ -1,8 +1,9 @@
 import { hiddenStateOf, registerClass } from './classes.ts';
 import { InvalidArgumentError } from './errors.ts';
 import { handleOf } from './handles/handle.ts';
-import { cellOfHandle, newViewCell, unmarkedClassProblem, viewCells } from './objects/adoption.ts';
+import { cellOfHandle, newViewCell, viewCells } from './objects/adoption.ts';
 import { Instance } from './objects/instance.ts';
+import { unmarkedClassProblem } from './objects/refusals.ts';
 import { classNameOf, MARKED, newType, type ObjectType, typeOfPrototype } from './objects/types.ts';
 import { running } from './transactions/attempt.ts';
 

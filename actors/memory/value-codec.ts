@@ -14,20 +14,12 @@ import {
 } from './format/values.ts';
 import { track } from './handles/access.ts';
 import { handleOf } from './handles/handle.ts';
-import {
-  checkProperties,
-  existingCellOf,
-  isObject,
-  isPlainPrimitive,
-  pathFrom,
-  problemWith,
-  shareableTypeOf,
-  stepToValue,
-} from './objects/adoption.ts';
+import { existingCellOf, isObject, isPlainPrimitive, shareableTypeOf } from './objects/adoption.ts';
 import type { Cell } from './objects/cell.ts';
 import { ABSENT } from './objects/content.ts';
 import { SHAPE } from './objects/fields.ts';
 import { typedArrayOf } from './objects/fixed.ts';
+import { checkProperties, pathFrom, problemWith, stepToValue } from './objects/refusals.ts';
 import { ENCODED, MARKED, type ObjectType, prototypeOf, standInFor } from './objects/types.ts';
 import { viewOf } from './objects/views.ts';
 import { trackInstance } from './transaction-object.ts';

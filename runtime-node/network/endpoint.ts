@@ -23,7 +23,7 @@ const HTTP_LIMITS = {
 
 type Connection = Socket['conn'];
 
-export interface EndpointOptions {
+interface EndpointOptions {
   host: string;
   port: number;
   tls: TlsOptions | undefined;
@@ -38,7 +38,6 @@ export interface EndpointOptions {
 
 /** A listening port: HTTP or HTTPS with socket.io, on which a stranger gets little time and memory. */
 export class Endpoint {
-  /** Further namespaces can be added here; they speak ordinary socket.io. */
   readonly io: Server;
   readonly #options: EndpointOptions;
   readonly #server: http.Server;

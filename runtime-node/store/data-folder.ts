@@ -3,7 +3,7 @@ import { dirname, join } from 'node:path';
 import { ClassicLevel } from 'classic-level';
 import { StorageError } from '../../actors/errors.ts';
 
-const ENTRIES = {
+export const ENTRIES = {
   records: 'stm-records',
   mark: 'stm-mark',
   lock: 'stm-lock',

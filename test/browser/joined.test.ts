@@ -2,7 +2,8 @@ import { join } from 'node:path';
 import { createReplica } from 'paxos-stm/node';
 import { expect, onTestFinished, test } from 'vitest';
 import { eventually } from '../support/eventually.ts';
-import { clientUrlOf, freePeers, tempFolder } from '../support/ports.ts';
+import { clientUrlOf, freePeers } from '../support/ports.ts';
+import { tempFolder } from '../support/temp-folder.ts';
 import { audit, openBank, Teller, TOTAL } from './bank.ts';
 import { hashOf, statusOf, useTabs } from './harness.ts';
 

@@ -1,6 +1,6 @@
 import { expect, onTestFinished, test } from 'vitest';
 import { launchChromiumOnProfile } from '../support/chromium.ts';
-import { tempFolder } from '../support/ports.ts';
+import { tempFolder } from '../support/temp-folder.ts';
 import { errorsOf, statusOf, Tabs, useSite } from './harness.ts';
 
 const site = useSite();

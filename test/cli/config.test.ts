@@ -5,7 +5,7 @@ import { describe, expect, test } from 'vitest';
 import { loadConfig } from '../../runtime-node/config/config.ts';
 import { parseProperties } from '../../runtime-node/config/properties.ts';
 import { peerOf, voterOptionsOf } from '../../runtime-node/config/replica-options.ts';
-import { tempFolder } from '../support/ports.ts';
+import { tempFolder } from '../support/temp-folder.ts';
 
 const ONE = 'process.0 = localhost:2021:3001\n';
 

@@ -9,7 +9,8 @@ import { withProgress } from '../../runtime-node/cli/terminal.ts';
 import { loadConfig } from '../../runtime-node/config/config.ts';
 import { voterOptionsOf } from '../../runtime-node/config/replica-options.ts';
 import { selfSigned } from '../node/certificate.ts';
-import { clientUrlOf, tempFolder } from '../support/ports.ts';
+import { clientUrlOf } from '../support/ports.ts';
+import { tempFolder } from '../support/temp-folder.ts';
 import { installPackage, spawnNode } from './project.ts';
 
 const createProject = installPackage();

@@ -5,7 +5,8 @@ import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { afterAll, beforeAll, onTestFinished, vi } from 'vitest';
-import { freePeers, tempFolder } from '../support/ports.ts';
+import { freePeers } from '../support/ports.ts';
+import { tempFolder } from '../support/temp-folder.ts';
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 const until = (condition) => vi.waitUntil(condition, { timeout: 60_000, interval: 10 });

@@ -10,7 +10,8 @@ import {
 } from 'paxos-stm';
 import { createReplica } from 'paxos-stm/node';
 import { beforeEach, describe, expect, test, vi } from 'vitest';
-import { freePeers, tempFolder } from '../support/ports.ts';
+import { freePeers } from '../support/ports.ts';
+import { tempFolder } from '../support/temp-folder.ts';
 
 @TransactionObject
 class Gauge {

@@ -2,7 +2,8 @@ import { existsSync, readdirSync, readFileSync, rmSync, truncateSync } from 'nod
 import { join } from 'node:path';
 import { createReplica } from 'paxos-stm/node';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { clientUrlOf, freePeers, occupyPort, tempFolder } from '../support/ports.ts';
+import { clientUrlOf, freePeers, occupyPort } from '../support/ports.ts';
+import { tempFolder } from '../support/temp-folder.ts';
 import { selfSigned } from './certificate.ts';
 import { MIB, openClient, runProgram, until } from './harness.ts';
 

@@ -4,7 +4,7 @@ import { readdirSync } from 'node:fs';
 import { expect, onTestFinished, test } from 'vitest';
 import { audit } from '../../examples/crash-demo/audit.ts';
 import { ACCOUNTS, OPENING_BALANCE, transferOf } from '../../examples/crash-demo/bank.ts';
-import { tempFolder } from '../support/ports.ts';
+import { tempFolder } from '../support/temp-folder.ts';
 import { until } from './harness.ts';
 
 function runDemo() {

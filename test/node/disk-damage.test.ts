@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test, vi } from 'vitest';
 import { DAMAGE_KEY } from '../../actors/ports.ts';
 import { DiskStore } from '../../runtime-node/store/disk-store.ts';
-import { tempFolder } from '../support/ports.ts';
+import { tempFolder } from '../support/temp-folder.ts';
 
 /** Lets a test fail the n-th rename or removal from now on, as a crash at that point would. */
 const crash = vi.hoisted(() => ({ stepsLeft: Number.POSITIVE_INFINITY }));

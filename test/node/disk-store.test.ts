@@ -13,7 +13,7 @@ import CRC32 from 'crc-32';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { DAMAGE_KEY } from '../../actors/ports.ts';
 import { DiskStore } from '../../runtime-node/store/disk-store.ts';
-import { tempFolder } from '../support/ports.ts';
+import { tempFolder } from '../support/temp-folder.ts';
 import { bytesOf, runProgram, textOf, until } from './harness.ts';
 
 async function open(folder) {

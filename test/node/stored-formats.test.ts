@@ -5,7 +5,7 @@ import { TransactionObject } from 'paxos-stm';
 import { createReplica } from 'paxos-stm/node';
 import { expect, onTestFinished, test } from 'vitest';
 import { spawnNode } from '../cli/project.ts';
-import { tempFolder } from '../support/ports.ts';
+import { tempFolder } from '../support/temp-folder.ts';
 
 const fixture = (name) => fileURLToPath(new URL(`../fixtures/${name}`, import.meta.url));
 const STATE_HASH = '97731fc341559779';

@@ -1,7 +1,4 @@
-import { mkdtempSync, rmSync } from 'node:fs';
 import { createServer } from 'node:net';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
 import { freePorts } from '../../runtime-node/network/free-ports.ts';
 
@@ -21,11 +18,4 @@ export async function occupyPort(port: number): Promise<void> {
   const server = createServer((socket) => socket.destroy());
   await new Promise<void>((resolve, reject) => server.on('error', reject).listen(port, '127.0.0.1', resolve));
   onTestFinished(() => new Promise<void>((resolve) => server.close(() => resolve())));
-}
-
-/** An empty folder that is removed when the test ends, after everything that was set up later. */
-export function tempFolder(): string {
-  const folder = mkdtempSync(join(tmpdir(), 'paxos-stm-test-'));
-  onTestFinished(() => rmSync(folder, { recursive: true, force: true }));
-  return folder;
 }

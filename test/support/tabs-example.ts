@@ -1,7 +1,8 @@
 import { fileURLToPath } from 'node:url';
 import { createServer } from 'vite';
 import { onTestFinished } from 'vitest';
-import { freePorts, tempFolder } from './ports.ts';
+import { freePorts } from './ports.ts';
+import { tempFolder } from './temp-folder.ts';
 
 /** Serves examples/tabs until the test ends, and resolves with its URL. */
 export async function serveTabsExample() {

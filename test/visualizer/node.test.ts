@@ -5,7 +5,8 @@ import { expect, onTestFinished, test } from 'vitest';
 import { replicaOf } from '../../actors/replica/stm.ts';
 import { spawnNode } from '../cli/project.ts';
 import { eventually } from '../support/eventually.ts';
-import { freePeers, freePorts, tempFolder } from '../support/ports.ts';
+import { freePeers, freePorts } from '../support/ports.ts';
+import { tempFolder } from '../support/temp-folder.ts';
 import { expectOnlyText, HOSTILE, useBrowser } from './support.ts';
 
 const open = useBrowser();

@@ -1,15 +1,6 @@
 import { NoTransactionError, NotShareableError } from '../errors.ts';
 import { CLEAR, SET, SPLICE } from '../format/batch.ts';
-import {
-  adopt,
-  existingCellOf,
-  isObject,
-  isPlainPrimitive,
-  nameOf,
-  problemWith,
-  SYMBOL_KEY_PROBLEM,
-  stepTo,
-} from '../objects/adoption.ts';
+import { adopt, existingCellOf, isObject, isPlainPrimitive } from '../objects/adoption.ts';
 import { Cell } from '../objects/cell.ts';
 import {
   ABSENT,
@@ -19,6 +10,7 @@ import {
   type UndoLog,
 } from '../objects/content.ts';
 import { fieldOf, SHAPE } from '../objects/fields.ts';
+import { nameOf, problemWith, SYMBOL_KEY_PROBLEM, stepTo } from '../objects/refusals.ts';
 import { type Attempt, running } from '../transactions/attempt.ts';
 
 /** A splice that touches more indexes than this conflicts with every access to the array instead. */

@@ -1,7 +1,8 @@
 import { MAX_TRANSACTION_BYTES, transactionTooLarge } from '../limits.ts';
-import { EXTRA_PROPERTY_PROBLEM, existingCellOf, isObject } from '../objects/adoption.ts';
+import { existingCellOf, isObject } from '../objects/adoption.ts';
 import { CELL, type Cell } from '../objects/cell.ts';
 import { ABSENT, type IndexedContent } from '../objects/content.ts';
+import { EXTRA_PROPERTY_PROBLEM } from '../objects/refusals.ts';
 import { read, refuse, sizeOf, splice, write } from './access.ts';
 import { expose, handleOf } from './handle.ts';
 import {

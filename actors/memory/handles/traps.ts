@@ -1,7 +1,8 @@
 import { InvalidArgumentError } from '../errors.ts';
-import { ATTRIBUTE_PROBLEM, cellOfHandle, EXTRA_PROPERTY_PROBLEM, isObject } from '../objects/adoption.ts';
+import { cellOfHandle, isObject } from '../objects/adoption.ts';
 import type { Cell } from '../objects/cell.ts';
 import { ABSENT, type Content } from '../objects/content.ts';
+import { ATTRIBUTE_PROBLEM, EXTRA_PROPERTY_PROBLEM } from '../objects/refusals.ts';
 import { type Kind, prototypeOf } from '../objects/types.ts';
 import { refuse } from './access.ts';
 

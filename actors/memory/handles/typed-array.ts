@@ -1,8 +1,9 @@
-import { EXTRA_PROPERTY_PROBLEM, isObject } from '../objects/adoption.ts';
+import { isObject } from '../objects/adoption.ts';
 import { CELL, type Cell } from '../objects/cell.ts';
 import { ABSENT } from '../objects/content.ts';
 import { SHAPE } from '../objects/fields.ts';
 import { type Binary, bytesOf, typedArrayOf } from '../objects/fixed.ts';
+import { EXTRA_PROPERTY_PROBLEM } from '../objects/refusals.ts';
 import type { TypedArray } from '../objects/types.ts';
 import { read, refuse, splice, track, write } from './access.ts';
 import {

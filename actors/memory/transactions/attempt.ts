@@ -1,11 +1,12 @@
 import type { Field } from '../../../machines/write-history.ts';
 import { AsyncBodyError, NoTransactionError, WrongReplicaError } from '../errors.ts';
 import type { Change } from '../format/batch.ts';
-import { isObject, nameOf } from '../objects/adoption.ts';
+import { isObject } from '../objects/adoption.ts';
 import type { Cell } from '../objects/cell.ts';
 import { type UndoLog, undo } from '../objects/content.ts';
 import { distinct, fieldOf } from '../objects/fields.ts';
 import type { Heap } from '../objects/heap.ts';
+import { nameOf } from '../objects/refusals.ts';
 
 type Ending = 'commit' | 'retry' | 'fail';
 

@@ -3,21 +3,16 @@ import type { Creation } from '../format/batch.ts';
 import { handleOf } from '../handles/handle.ts';
 import {
   cellOfHandle,
-  checkProperties,
   isObject,
   isPlainPrimitive,
-  nameOf,
   newViewCell,
-  pathFrom,
-  problemWith,
   shareableTypeOf,
-  stepTo,
-  stepToValue,
   viewCells,
 } from '../objects/adoption.ts';
 import { Cell, contentOf, type Hold } from '../objects/cell.ts';
 import type { Content, UndoLog } from '../objects/content.ts';
 import { Instance } from '../objects/instance.ts';
+import { checkProperties, nameOf, pathFrom, problemWith, stepTo, stepToValue } from '../objects/refusals.ts';
 import { MARKED } from '../objects/types.ts';
 import { viewOf } from '../objects/views.ts';
 import type { Attempt, Store } from './attempt.ts';

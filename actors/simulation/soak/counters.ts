@@ -46,6 +46,7 @@ const STEP_SIGNS: Record<MachineName, Signs<MachineStep>> = {
     'accept rejected': (step) => step.event.type === 'accept' && sends(step, 'reject'),
   },
   learner: {
+    'slot decided without a commit': (step) => step.event.type === 'chosen' && causes(step, 'tell'),
     'slots fetched': (step) => step.event.type === 'entries' && causes(step, 'tell'),
   },
   broadcaster: {

@@ -11,13 +11,10 @@ import {
   checkBackup,
 } from '../../../actors/replica/backup.ts';
 import { nodeClock } from '../../clock.ts';
-import { DataFolder } from '../../store/data-folder.ts';
+import { DataFolder, ENTRIES } from '../../store/data-folder.ts';
 import { DiskStore } from '../../store/disk-store.ts';
 import { withTemporary } from '../signals.ts';
 import { tell, withProgress } from '../terminal.ts';
-
-const RECORDS = 'stm-records';
-const MARK = 'stm-mark';
 
 /** Keeps a replica from using the folder during `work`, and throws if one is using it already. */
 export async function whileLocked<T>(path: string, work: () => Promise<T>): Promise<T> {
@@ -36,8 +33,8 @@ export async function whileLocked<T>(path: string, work: () => Promise<T>): Prom
 
 /** All that a stopped replica's folder holds. Opening a store writes to it, so this reads a copy. */
 export async function backupOfFolder(path: string): Promise<Backup> {
-  if (!existsSync(join(path, RECORDS))) {
-    const message = `${path} is not a replica's data folder. Name the one that has ${RECORDS} in it, such as paxos-stm-data/0.`;
+  if (!existsSync(join(path, ENTRIES.records))) {
+    const message = `${path} is not a replica's data folder. Name the one that has ${ENTRIES.records} in it, such as paxos-stm-data/0.`;
     throw new StorageError(message, { code: 'STORAGE_FOREIGN' });
   }
   const copy = await mkdtemp(join(tmpdir(), 'paxos-stm-copy-'));
@@ -65,9 +62,9 @@ async function backupThroughCopy(path: string, copy: string): Promise<Backup> {
 }
 
 async function copyStore(from: string, to: string): Promise<void> {
-  await mkdir(join(to, RECORDS));
-  const records = (await readdir(join(from, RECORDS))).map((name) => join(RECORDS, name));
-  for (const name of existsSync(join(from, MARK)) ? [...records, MARK] : records) {
+  await mkdir(join(to, ENTRIES.records));
+  const records = (await readdir(join(from, ENTRIES.records))).map((name) => join(ENTRIES.records, name));
+  for (const name of existsSync(join(from, ENTRIES.mark)) ? [...records, ENTRIES.mark] : records) {
     await copyFile(join(from, name), join(to, name));
     // The original may have been made read-only for safekeeping.
     await chmod(join(to, name), 0o600);
