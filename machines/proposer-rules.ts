@@ -75,6 +75,9 @@ const isMajority = (context: ProposerContext, count: number): boolean => count >
 const isLeader = ({ hasLeader, ballot }: ProposerContext, id: ReplicaId): boolean =>
   hasLeader && ownerOf(ballot) === id;
 
+const isCovered = ({ campaign }: ProposerContext, { id, life }: Rejoiner): boolean =>
+  campaign.covers.some((covered) => covered.id === id && covered.life === life);
+
 /** The guards and actions that the statechart in proposer.ts names. */
 export const proposerRules = setup({
   types: {} as { input: ProposerInput; context: ProposerContext; events: ProposerEvent; emitted: Effect },
@@ -132,8 +135,10 @@ export const proposerRules = setup({
     majoritySupports: ({ context }) => isMajority(context, including(context.supporters, context.id).length),
     ballotCoversRejoiner: ({ context, event }) => {
       const { from, life } = eventOf(event, 'rejoin');
-      return context.campaign.covers.some((rejoiner) => rejoiner.id === from && rejoiner.life === life);
+      return isCovered(context, { id: from, life });
     },
+    rejoinerWaits: ({ context }) => context.rejoiners.some((rejoiner) => !isCovered(context, rejoiner)),
+    everyProposalIsDecided: ({ context }) => context.decided >= context.window.nextSlot - 1,
   },
   actions: {
     countDown: assign({ ticksLeft: ({ context }) => context.ticksLeft - 1 }),

@@ -99,7 +99,10 @@ export const proposer = proposerRules.createMachine({
       on: {
         forward: { guard: 'batchIsNewAndFits', actions: 'queueBatch' },
         // Not sooner, so that the callers whom the last slot answered are in time for this one.
-        flush: { guard: 'canOpenSlot', actions: 'propose' },
+        flush: [
+          { guard: and(['canOpenSlot', not('rejoinerWaits')]), actions: 'propose' },
+          { guard: and(['rejoinerWaits', 'everyProposalIsDecided']), target: 'probing' },
+        ],
         accepted: [
           { guard: 'voteCompletesMajority', actions: ['closeSlot', 'announceChosen'] },
           {
@@ -118,7 +121,8 @@ export const proposer = proposerRules.createMachine({
         support: { guard: 'backsOwnBallot', actions: 'noteSupporter' },
         rejoin: [
           { guard: 'ballotCoversRejoiner', actions: 'welcome' },
-          { target: 'probing', actions: 'noteRejoiner' },
+          // Any sooner, a follower might decide an open slot and refuse this leader for lacking it.
+          { guard: 'everyProposalIsDecided', target: 'probing', actions: 'noteRejoiner' },
         ],
         tick: [
           {

@@ -79,6 +79,11 @@ export class Engine {
     if (findings.length > 0 || isLogLong) this.notify({ type: 'checkpointWanted' });
   }
 
+  /** Before a clean stop: a follower answers its callers before its vote has left for the leader. */
+  sendWaiting(): void {
+    this.#guarded(() => this.#post.flush());
+  }
+
   halt(): void {
     this.#state = 'halted';
     this.ledger.closeSnapshots();
@@ -164,11 +169,18 @@ export class Engine {
       this.scheduleFlush();
       return;
     }
-    if (isSlotDue) this.system.dispatch({ type: 'flush' });
+    if (isSlotDue) this.#openSlots();
     if (this.storage.isCheckpointDue(this.#plan.tuning.checkpointBytes)) this.#wantCheckpoint();
     this.#syncVotes();
     this.#post.flush();
     this.#endTurn();
+  }
+
+  #openSlots(): void {
+    const { applied } = this.ledger;
+    this.system.dispatch({ type: 'flush' });
+    // A lone voter that stores nothing has decided them already, so no later turn would submit what waits.
+    if (this.ledger.applied > applied) this.scheduleFlush();
   }
 
   /** Returns whether there were any. */

@@ -79,6 +79,7 @@ export class Replica {
   }
 
   stop(): Promise<void> {
+    this.engine.sendWaiting();
     return this.#finish(
       'stopped',
       new NotRunningError('The replica has stopped. Create a new one to go on.'),

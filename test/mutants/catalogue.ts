@@ -145,7 +145,7 @@ const RECOVERY = [
     'welcome-under-old-ballot',
     'A rejoiner is let in without a new ballot.',
     'machines/proposer-rules.ts',
-    ['context.campaign.covers.some((rejoiner) => rejoiner.id === from && rejoiner.life === life)', 'true'],
+    ['isCovered(context, { id: from, life })', 'true'],
   ),
   mutant('promise-not-reloaded', 'A restart skips stored promises.', 'actors/replica/storage/loader.ts', [
     'else if (this.trust) this.trust.ballot',

@@ -1,6 +1,7 @@
 import { SimulatedCluster } from 'paxos-stm/testing';
 import { describe, expect, test } from 'vitest';
 import { replicaOf } from '../../actors/replica/stm.ts';
+import { FAILURE_MODELS } from '../../machines/vocabulary.ts';
 import {
   append,
   appendMany,
@@ -83,6 +84,23 @@ describe('commits', () => {
     for (const id of others) cluster.boot(id);
     await cluster.settle(commit.promise);
     await expectLogEverywhere(cluster, ['early']);
+  });
+
+  test('that a follower made just before it stopped reach the leader', async () => {
+    for (const seed of range(10)) {
+      const cluster = await clusterWithLog({ voters: 2, seed });
+      const [leader, follower] = byRole(cluster);
+      const log = await cluster.settle(cluster.stm(leader).getFromRegistry('log'));
+      await cluster.settle(append(cluster, follower, 'last').then(() => cluster.stm(follower).stop()));
+      await cluster.run(20);
+      expect([...log]).toEqual(['last']);
+    }
+  });
+
+  test.each(FAILURE_MODELS)('of a lone voter under %s wait for no tick', async (failureModel) => {
+    const cluster = await clusterWithLog({ voters: 1, failureModel, batchBytes: 1 });
+    const commits = Promise.all(range(10).map((item) => append(cluster, 0, item)));
+    expect(await cluster.settle(commits, 50)).toEqual(range(10, 1));
   });
 
   test('wait while two of three are down, and finish when one returns', async () => {

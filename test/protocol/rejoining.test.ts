@@ -235,3 +235,20 @@ describe('a replica that does not belong', () => {
     await expectRefusal(cluster, {}, /format version 2.*Upgrade/);
   });
 });
+
+test.each(['RamHomogeneous', 'FullStableStorage'])(
+  'a rejoin under %s keeps no commit waiting for a tick',
+  async (failureModel) => {
+    for (const seed of range(10)) {
+      const cluster = await clusterWithLog({ seed, failureModel });
+      const [leader, other, wiped] = byRole(cluster);
+      cluster.wipe(wiped);
+      await cluster.run(300 + 7 * seed);
+      const rejoin = track(cluster.boot(wiped).started);
+      for (let item = 0; rejoin.state === 'pending'; item++) {
+        await cluster.settle(append(cluster, item % 2 ? leader : other, item), 50);
+      }
+      expect(rejoin.state).toBe('resolved');
+    }
+  },
+);

@@ -79,9 +79,9 @@ export class Journal {
   }
 
   async #write(): Promise<void> {
+    this.#isIdle = this.#isWriteQueued = false;
     const changes = [put(journalKey(this.#sequence++), this.#entries, this.#payloads), ...this.#companions];
     const bytes = this.backlogBytes;
-    this.#isIdle = this.#isWriteQueued = false;
     this.#entries = [];
     this.#payloads = new Map();
     this.#companions = [];

@@ -61,6 +61,9 @@ const isNewLeader = (facts: ProposerFacts, { from, ballot }: EventOf<'commit'>):
 
 const patienceEnds = (facts: ProposerFacts): boolean => facts.quietTicks + 1 >= facts.patienceTicks;
 
+const owesNewBallot = ({ rejoiners }: ProposerFacts, { covers }: Term): boolean =>
+  Object.entries(rejoiners).some(([id, life]) => covers[Number(id)] !== life);
+
 /** Whether the event ends the reign of the leader, be that this proposer or another. */
 export function endsReign(facts: ProposerFacts, event: ReplicaEvent): boolean {
   const { term, leader } = facts;
@@ -73,7 +76,9 @@ export function endsReign(facts: ProposerFacts, event: ReplicaEvent): boolean {
     case 'reject':
       return event.ballot === term.ballot;
     case 'rejoin':
-      return term.covers[event.from] !== event.life;
+      return term.covers[event.from] !== event.life && facts.decided >= lastSlotOf(term);
+    case 'flush':
+      return owesNewBallot(facts, term) && facts.decided >= lastSlotOf(term);
     case 'decided':
       return !isSame(term.proposals.find(({ slot }) => slot === event.slot)?.value, event.value);
     case 'tick':
@@ -147,7 +152,7 @@ function recordTerm(facts: ProposerFacts, term: Term, event: ReplicaEvent): void
     const inHand = [...open.flatMap(({ value }) => value), ...term.waiting.map(({ batch }) => batch)];
     const hasRoom = term.waiting.reduce((bytes, { size }) => bytes + size, 0) < MAX_WAITING_BYTES;
     if (hasRoom && !inHand.includes(event.batch)) term.waiting.push({ batch: event.batch, size: event.size });
-  } else if (event.type === 'flush') {
+  } else if (event.type === 'flush' && !owesNewBallot(facts, term)) {
     fillWindow(facts, term);
   } else if (event.type === 'tick') {
     for (const unchosen of open) unchosen.ageTicks++;
@@ -185,7 +190,8 @@ export function recordProposer(facts: ProposerFacts, event: ReplicaEvent, effect
   if (endsReign(facts, event)) crown(facts, 0);
   if (event.type === 'voting') facts.isVoting = true;
   if (event.type === 'decided' || event.type === 'installed') facts.decided = event.slot;
-  if (event.type === 'rejoin') facts.rejoiners[event.from] = event.life;
+  if (event.type === 'rejoin' && facts.term?.covers[event.from] !== event.life)
+    facts.rejoiners[event.from] = event.life;
   if (event.type === 'tick' && (facts.isVoting || facts.leader !== 0)) facts.quietTicks++;
   if (event.type === 'commit' && isNewLeader(facts, event)) crown(facts, event.ballot);
   if (event.type === 'commit' && !facts.term && event.ballot === facts.leader) facts.quietTicks = 0;

@@ -219,8 +219,15 @@ export const proposerScenarios: ProposerScenario[] = [
     depth: 11,
     offers: (facts) => [
       ...when(facts.usedNames.length < 3 || facts.term, rejoin('second'), rejoin('third')),
-      ...nextAnswer(facts, [voteFor(1, 2)]),
+      ...nextAnswer(facts, facts.usedNames.length > 1 ? [voteFor(1, 2)] : []),
     ],
+  },
+  {
+    name: 'a voter rejoins while slots are open',
+    input,
+    opening: [...elected, forward(0), flush],
+    depth: 5,
+    offers: (facts) => when(facts.term, rejoin('second'), forward(1), flush, ...decisions(facts)),
   },
   ...[1, 2, 4, 5].map(quorumOf),
 ];
