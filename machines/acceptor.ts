@@ -1,5 +1,13 @@
-import { and, assign, emit, enqueueActions, setup } from 'xstate';
-import { type AcceptorEntry, type Effect, type EventOf, eventOf, send, tell } from './events.ts';
+import { and, assign, emit, enqueueActions, not, setup } from 'xstate';
+import {
+  type AcceptorEntry,
+  type Effect,
+  type EffectOf,
+  type EventOf,
+  eventOf,
+  send,
+  tell,
+} from './events.ts';
 import type { Message } from './messages.ts';
 import { type Ballot, type Life, LOOKAHEAD_SLOTS, type Slot, type Vote } from './vocabulary.ts';
 
@@ -29,13 +37,24 @@ export type AcceptorEvent = EventOf<
 
 const store = (write: number, entry: AcceptorEntry): Effect => ({ type: 'store', write, entry });
 
-function answerTo(event: EventOf<'prepare' | 'accept' | 'leaderVoted'>, { votes }: AcceptorContext): Effect {
-  if (event.type === 'prepare') return send(event.from, { type: 'promise', campaign: event.campaign, votes });
-  const { from, ballot, slot } = event;
-  return event.type === 'accept'
-    ? send(from, { type: 'accepted', ballot, slot })
-    : tell({ type: 'chosen', ballot, slot });
+function answerTo(
+  event: EventOf<'trialVote' | 'prepare' | 'accept' | 'leaderVoted'>,
+  { promised, life, votes }: AcceptorContext,
+): Effect {
+  switch (event.type) {
+    case 'trialVote':
+      return send(event.from, { type: 'grant', campaign: event.campaign, promised, life });
+    case 'prepare':
+      return send(event.from, { type: 'promise', campaign: event.campaign, votes });
+    case 'accept':
+      return send(event.from, { type: 'accepted', ballot: event.ballot, slot: event.slot });
+    case 'leaderVoted':
+      return tell({ type: 'chosen', ballot: event.ballot, slot: event.slot });
+  }
 }
+
+const isGrant = (answer: Effect): answer is EffectOf<'send'> =>
+  answer.type === 'send' && answer.message.type === 'grant';
 
 export const heldMessages = ({ held }: AcceptorContext): Message[] =>
   held.flatMap(({ answer }) => (answer.type === 'send' ? [answer.message] : []));
@@ -48,8 +67,11 @@ export const acceptor = setup({
     welcomeIsNewer: ({ context, event }) => eventOf(event, 'welcomed').trust.ballot > context.promised,
     // Votes in decided slots are forgotten, so a candidate that lacks those slots must fetch them first.
     candidateIsUpToDate: ({ context, event }) => eventOf(event, 'trialVote').decided >= context.decided,
-    // A voter with a hung disk would otherwise draw campaigns that it can never complete.
-    everyWriteIsStored: ({ context }) => context.lastStored === context.lastWrite,
+    // Rivals whose grants were released together would duel, and on slow disks do so again and again.
+    lowerCandidateWaits: ({ context, event }) =>
+      context.held.some(
+        ({ answer }) => isGrant(answer) && Number(answer.to) < eventOf(event, 'trialVote').from,
+      ),
     // Requiring that nothing was promised since the trial vote voids every campaign that began before a
     // peer rejoined, and with it any promise from that peer's earlier life. See docs/protocol.md.
     trialVoteStillHolds: ({ context, event }) => {
@@ -80,10 +102,7 @@ export const acceptor = setup({
       });
       if (!isStored) enqueue.emit(store(lastWrite, { type: 'trusted', ...trust }));
     }),
-    grant: emit(({ context: { promised, life }, event }) => {
-      const { from, campaign } = eventOf(event, 'trialVote');
-      return send(from, { type: 'grant', campaign, promised, life });
-    }),
+    dropHeldGrant: assign({ held: ({ context }) => context.held.filter(({ answer }) => !isGrant(answer)) }),
     promise: enqueueActions(({ context, event, enqueue }) => {
       const { ballot, campaign } = eventOf(event, 'prepare');
       if (ballot === context.promised) return;
@@ -99,7 +118,7 @@ export const acceptor = setup({
       enqueue.emit(store(lastWrite, { type: 'voted', slot, ballot, value }));
     }),
     answerOnceStored: enqueueActions(({ context, event, enqueue }) => {
-      const answer = answerTo(eventOf(event, ['prepare', 'accept', 'leaderVoted']), context);
+      const answer = answerTo(eventOf(event, ['trialVote', 'prepare', 'accept', 'leaderVoted']), context);
       const write = context.lastWrite;
       if (context.lastStored === write) enqueue.emit(answer);
       // The cap only drops answers to resends that pile up behind a stalled disk.
@@ -150,7 +169,11 @@ export const acceptor = setup({
     voting: {
       entry: 'announceVoting',
       on: {
-        trialVote: { guard: and(['candidateIsUpToDate', 'everyWriteIsStored']), actions: 'grant' },
+        // A grant waits too, or a voter with a hung disk would draw campaigns that it can never complete.
+        trialVote: {
+          guard: and(['candidateIsUpToDate', not('lowerCandidateWaits')]),
+          actions: ['dropHeldGrant', 'answerOnceStored'],
+        },
         prepare: [
           { guard: 'trialVoteStillHolds', actions: ['promise', 'answerOnceStored'] },
           { actions: 'reject' },

@@ -12,6 +12,7 @@ test.each([
   ['acceptor', 'promises whatever happened since its grant', stuck('trialVoteStillHolds', true)],
   ['acceptor', 'votes before it has caught up', stuck('hasLearnedWhatItMayHaveVotedOn', true)],
   ['acceptor', 'answers without voting', without('vote')],
+  ['acceptor', 'releases grants to two rivals at once', without('dropHeldGrant')],
   ['proposer', 'takes one vote for a majority', stuck('voteCompletesMajority', true)],
   ['proposer', 'counts answers to an earlier campaign', stuck('answersThisCampaign', true)],
   ['learner', 'takes entries that leave a gap', stuck('entriesContinueLog', true)],

@@ -86,6 +86,20 @@ describe('commits', () => {
     await expectLogEverywhere(cluster, ['early']);
   });
 
+  test('resume without a tick when the leader dies while the others are writing', async () => {
+    for (const seed of range(10)) {
+      const cluster = await clusterWithLog({ seed, heartbeatMs: 5000, suspectMs: 10_000 });
+      const [leader, ...followers] = byRole(cluster);
+      for (const id of followers) cluster.disk(id).hold();
+      const commit = append(cluster, followers[0], 'open');
+      await cluster.run(10);
+      cluster.crash(leader, { isNoticed: true });
+      await cluster.run(10);
+      for (const id of followers) cluster.disk(id).release();
+      expect(await cluster.settle(commit, 100)).toBe(1);
+    }
+  });
+
   test('that a follower made just before it stopped reach the leader', async () => {
     for (const seed of range(10)) {
       const cluster = await clusterWithLog({ voters: 2, seed });
@@ -99,8 +113,9 @@ describe('commits', () => {
 
   test.each(FAILURE_MODELS)('of a lone voter under %s wait for no tick', async (failureModel) => {
     const cluster = await clusterWithLog({ voters: 1, failureModel, batchBytes: 1 });
-    const commits = Promise.all(range(10).map((item) => append(cluster, 0, item)));
-    expect(await cluster.settle(commits, 50)).toEqual(range(10, 1));
+    const store = (item) =>
+      cluster.stm(0).atomic((tx) => tx.registry.set(`item ${item}`, item).get(`item ${item}`));
+    expect(await cluster.settle(Promise.all(range(10).map(store)), 50)).toEqual(range(10));
   });
 
   test('wait while two of three are down, and finish when one returns', async () => {
@@ -275,11 +290,13 @@ describe('failure cases', () => {
   });
 
   test('a leader is elected even when a sync takes longer than the timeout', async () => {
-    const cluster = await clusterWithLog();
-    const [leader, follower] = byRole(cluster);
-    for (const id of cluster.ids) cluster.disk(id).syncMs = [1500, 2500];
-    cluster.crash(leader);
-    expect(await cluster.settle(append(cluster, follower, 'slow'))).toBe(1);
+    for (const seed of range(10)) {
+      const cluster = await clusterWithLog({ seed });
+      const [leader, follower] = byRole(cluster);
+      for (const id of cluster.ids) cluster.disk(id).syncMs = seed % 2 ? [1500, 2500] : [2000, 2000];
+      cluster.crash(leader);
+      expect(await cluster.settle(append(cluster, follower, 'slow'))).toBe(1);
+    }
   });
 
   test('a leader whose timers are clamped keeps its office and its speed', async () => {

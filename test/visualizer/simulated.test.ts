@@ -52,7 +52,7 @@ describe('scenarios', () => {
     expect((await view.logEnds())[0]).toMatch(/storing under ballot 100/);
     await view.press('Step');
     await eventually(async () => (await view.logEnds())[0]).toMatch(/accepted under ballot 100/);
-    await view.goTo(3);
+    await view.goTo(4);
     expect((await view.logEnds())[0]).toMatch(/decided under ballot 100/);
     await view.picture('commit');
 
@@ -133,7 +133,10 @@ describe('scenarios', () => {
 
   test('a replica recovers from a checkpoint', async () => {
     const view = await openScenario('recovery');
+    const checkpointedBy = (id) =>
+      view.card('Log').locator('tbody tr').nth(id).locator('.checkpointed').count();
     await view.goTo(6);
+    expect(await checkpointedBy(2)).toBeLessThan(await checkpointedBy(0));
     expect(await view.activeStates()).toContain('receiving');
     expect((await view.packets()).join()).toMatch(/chunk from R\d to R2/);
     expect(await view.balances()).toEqual([90, 110, 100, 100]);
@@ -141,9 +144,7 @@ describe('scenarios', () => {
     await view.goTo(7);
     expect((await view.replicas())[2]).toBe('R2, follower, ballot 100');
     expect(await view.balances()).toEqual([80, 120, 80, 120]);
-    expect(
-      await view.card('Log').locator('tbody tr').last().locator('.checkpointed').count(),
-    ).toBeGreaterThan(7);
+    expect(await checkpointedBy(2)).toBeGreaterThanOrEqual(await checkpointedBy(0));
   });
 
   test('one click starts a scenario, which plays to its end by itself', async () => {

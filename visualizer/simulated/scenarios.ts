@@ -239,7 +239,7 @@ const recovery: Scenario = {
         say: 'The state travels in chunks, each with a checksum, and is installed in one step.',
       },
       {
-        when: (cue) => isSettled(cue) && statusOf(cue, b).checkpointed > 0,
+        when: (cue) => isSettled(cue) && statusOf(cue, b).checkpointed >= statusOf(cue, leader).checkpointed,
         say: `${R(b)} has stored the new checkpoint and caught up. All three hold the same objects again.`,
       },
     ];

@@ -23,8 +23,8 @@ export interface AcceptorFacts {
   campaign: string | null;
   writes: number;
   stored: number;
-  /** Answers that wait for a write. */
-  owed: { write: number; answer: Effect }[];
+  /** Answers that wait for a write. At most one is a grant, and names its candidate. */
+  owed: { write: number; answer: Effect; candidate?: number }[];
 }
 
 const takesWelcome = (facts: AcceptorFacts, { trust }: EventOf<'welcomed'>): boolean =>
@@ -46,6 +46,14 @@ const hasVoted = ({ votes }: AcceptorFacts, { slot, ballot }: Omit<Vote, 'value'
   votes.some((vote) => vote.slot === slot && vote.ballot === ballot);
 
 function answerDue(facts: AcceptorFacts, request: ReplicaEvent): Effect | false {
+  if (request.type === 'trialVote') {
+    const { isVoting, learned, promised, life } = facts;
+    const { from, campaign, decided } = request;
+    const isFirst = facts.owed.every(({ candidate = from }) => candidate >= from);
+    return (
+      isVoting && decided >= learned && isFirst && send(from, { type: 'grant', campaign, promised, life })
+    );
+  }
   if (request.type === 'leaderVoted') {
     const { slot, ballot } = request;
     return facts.isVoting && hasVoted(facts, request) && tell({ type: 'chosen', ballot, slot });
@@ -97,7 +105,12 @@ export const acceptorRules: Rulebook<AcceptorInput, AcceptorFacts> = {
     if (event.type === 'stored') facts.stored = event.write;
     for (const effect of effects) if (effect.type === 'store') noteWrite(facts, effect.entry);
     if (answer && event.type === 'prepare') facts.campaign = event.campaign;
-    if (answer) facts.owed.push({ write: facts.writes, answer });
+    if (answer && event.type === 'trialVote') {
+      facts.owed = facts.owed.filter(({ candidate }) => candidate === undefined);
+      facts.owed.push({ write: facts.writes, answer, candidate: event.from });
+    } else if (answer) {
+      facts.owed.push({ write: facts.writes, answer });
+    }
     facts.owed = facts.owed.filter(({ write }) => write > facts.stored);
     facts.votes = facts.votes.filter(({ slot }) => slot > facts.learned);
     facts.isVoting ||= facts.mustLearn !== null && facts.learned >= facts.mustLearn;
@@ -114,17 +127,6 @@ export const acceptorRules: Rulebook<AcceptorInput, AcceptorFacts> = {
       'starts to vote once it has learned every slot that its welcome names',
       'any',
       ({ before, after }) => after.isVoting && !before.isVoting && [tell({ type: 'voting' })],
-    ),
-    must(
-      'grants a trial vote to a candidate that is not behind, unless its disk is',
-      'trialVote',
-      ({
-        event: { from, campaign, decided },
-        before: { isVoting, learned, promised, life, stored, writes },
-      }) =>
-        isVoting &&
-        stored === writes &&
-        decided >= learned && [send(from, { type: 'grant', campaign, promised, life })],
     ),
     must(
       'promises a higher ballot if its life and promise are as they were at its grant',
@@ -161,7 +163,7 @@ export const acceptorRules: Rulebook<AcceptorInput, AcceptorFacts> = {
     ),
     must(
       'answers at once when every write is stored',
-      ['prepare', 'accept', 'leaderVoted'],
+      ['trialVote', 'prepare', 'accept', 'leaderVoted'],
       ({ event, before, after }) => {
         const answer = answerDue(before, event);
         return answer && after.stored === after.writes && [answer];

@@ -32,7 +32,12 @@ const leaderVoted = (ballot: number, slot: number): ReplicaEvent => ({
   slot,
 });
 
-const trialVote = (decided: number): ReplicaEvent => ({ type: 'trialVote', from: 1, campaign: 'c', decided });
+const trialVote = (decided: number, from = 1): ReplicaEvent => ({
+  type: 'trialVote',
+  from,
+  campaign: 'c',
+  decided,
+});
 
 const nextDecision = ({ learned }: AcceptorFacts): ReplicaEvent[] =>
   when(learned < 2, { type: 'decided', slot: learned + 1, value: valueFor(101, learned + 1) });
@@ -61,6 +66,13 @@ export const acceptorScenarios: Scenario<AcceptorInput, AcceptorFacts>[] = [
       accept(202, 1),
       ...finishedWrites(facts),
     ],
+  },
+  {
+    name: 'rival candidates while a write is under way',
+    input,
+    opening: [...founded, accept(101, 1)],
+    depth: 4,
+    offers: (facts) => [...[0, 1, 2].map((from) => trialVote(0, from)), ...finishedWrites(facts)],
   },
   {
     name: "its own vote beside the leader's",
