@@ -5,6 +5,7 @@ import { explore } from '../../actors/simulation/exploration/explore.ts';
 import { movesOf } from '../../actors/simulation/exploration/views.ts';
 import { Voter } from '../../actors/simulation/exploration/voter.ts';
 import { machines } from '../../machines/catalogue.ts';
+import { send, tell } from '../../machines/events.ts';
 import { QUICK } from './bounds.ts';
 
 const withFault = (name, implementations) => ({
@@ -13,11 +14,15 @@ const withFault = (name, implementations) => ({
 });
 const stuck = (name, guard, value) => withFault(name, { guards: { [guard]: () => value } });
 
-const answersAtOnce = emit(({ context: { votes }, event: { type, from, ballot, slot, campaign } }) => ({
-  type: 'send',
-  to: from,
-  message: type === 'accept' ? { type: 'accepted', ballot, slot } : { type: 'promise', campaign, votes },
-}));
+const answersAtOnce = emit(
+  ({ context: { promised, life, votes }, event: { type, from, ballot, slot, campaign } }) =>
+    ({
+      trialVote: send(from, { type: 'grant', campaign, promised, life }),
+      prepare: send(from, { type: 'promise', campaign, votes }),
+      accept: send(from, { type: 'accepted', ballot, slot }),
+      leaderVoted: tell({ type: 'chosen', ballot, slot }),
+    })[type],
+);
 
 const inventsBatch = assign({
   window: ({ context }) => ({ ...context.window, queue: [{ batch: 'forged@0#0', size: 1 }] }),
