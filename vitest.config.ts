@@ -7,7 +7,8 @@ const alias = Object.entries(tsconfig.compilerOptions.paths).map(([name, [source
   replacement: fileURLToPath(new URL(source, import.meta.url)),
 }));
 
-const IN_BROWSER = ['test/{browser,visualizer}/*.test.ts'];
+/** These run last and alone: their tabs need both cores, and their failovers have deadlines. */
+const ALONE = ['test/browser/{tabs,restart}.test.ts'];
 
 export default defineConfig({
   resolve: { alias },
@@ -19,13 +20,9 @@ export default defineConfig({
     projects: [
       {
         extends: true,
-        test: { name: 'node', include: ['test/**/*.test.ts'], exclude: IN_BROWSER, maxWorkers: 2 },
+        test: { name: 'paired', include: ['test/**/*.test.ts'], exclude: ALONE, maxWorkers: 2 },
       },
-      // One at a time and afterwards: a browser needs both cores, and failover in tabs has a deadline.
-      {
-        extends: true,
-        test: { name: 'browser', include: IN_BROWSER, maxWorkers: 1, sequence: { groupOrder: 1 } },
-      },
+      { extends: true, test: { name: 'alone', include: ALONE, maxWorkers: 1, sequence: { groupOrder: 1 } } },
     ],
   },
 });

@@ -1,12 +1,22 @@
 // `npm start`: three replicas as real processes, bank transfers on all of them, crashes, and an audit.
 import { constants } from 'node:os';
+import { program } from 'commander';
 import { freePorts } from '../../runtime-node/network/free-ports.ts';
 import { count, sum } from './audit.ts';
 import { Cluster } from './cluster.ts';
-import { REPLICAS, Scenario } from './scenario.ts';
+import { type Pace, REPLICAS, Scenario } from './scenario.ts';
 
 const PROGRESS_EVERY_MS = 1000;
 const TIME_LIMIT_MS = 300_000;
+/** On two cores, V8 needs this warm-up to compile most of the commit path. */
+const STEADY: Pace = { warmUpMs: 6000, measureMs: 4000 };
+const QUICK: Pace = { warmUpMs: 0, measureMs: 1500 };
+
+const { quick } = program
+  .name('npm start --')
+  .option('--quick', 'go to the crashes without a warm-up, which lowers the rate shown')
+  .parse()
+  .opts<{ quick?: true }>();
 
 const peers = (await freePorts(REPLICAS.length)).map((port) => `127.0.0.1:${port}`);
 const cluster = new Cluster(peers, fail);
@@ -44,7 +54,7 @@ const progress = setInterval(() => {
 }, PROGRESS_EVERY_MS);
 
 say(`Replicas at ${peers.join(', ')}, with data in ${cluster.folder}`);
-new Scenario(cluster, say).play().then(({ checks, transfersPerSecond }) => {
+new Scenario(cluster, say).play(quick ? QUICK : STEADY).then(({ checks, transfersPerSecond }) => {
   console.log();
   for (const { holds, claim } of checks) console.log(`${holds ? 'ok    ' : 'FAILED'}  ${claim}`);
   console.log(`\n${count(transfersPerSecond)} transfers per second with all three up, each synced to disk.`);

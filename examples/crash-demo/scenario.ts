@@ -6,14 +6,16 @@ import type { Cluster } from './cluster.ts';
 export const REPLICAS = [0, 1, 2];
 const IN_FLIGHT = REPLICAS.length * TELLERS_PER_PROCESS;
 const FAILOVER_LIMIT_MS = 2000;
-/** V8 takes this long to compile most of the commit path on two cores. */
-const WARM_UP_MS = 6000;
-const MEASURE_MS = 4000;
 const OUTAGE_MS = 1500;
 const PATIENCE_MS = 60_000;
 const POLL_MS = 5;
 /** A teller's next transfer may have been decided already. The one after it cannot have been. */
 const PROOF_OF_PROGRESS = 2;
+
+export interface Pace {
+  warmUpMs: number;
+  measureMs: number;
+}
 
 const others = (id: number): number[] => REPLICAS.filter((other) => other !== id);
 
@@ -27,20 +29,20 @@ export class Scenario {
     this.#say = say;
   }
 
-  async play(): Promise<{ checks: Check[]; transfersPerSecond: number }> {
+  async play(pace: Pace): Promise<{ checks: Check[]; transfersPerSecond: number }> {
     await this.#start(REPLICAS);
     this.#say(`${IN_FLIGHT} transfers at a time are running between ${count(ACCOUNTS)} accounts`);
-    const transfersPerSecond = await this.#measure();
+    const transfersPerSecond = await this.#measure(pace);
     const failover = await this.#killLeader();
     const outage = await this.#killMajority();
     await this.#killAll();
     return { checks: [failover, outage, ...(await this.#audit())], transfersPerSecond };
   }
 
-  async #measure(): Promise<number> {
-    await sleep(WARM_UP_MS);
+  async #measure({ warmUpMs, measureMs }: Pace): Promise<number> {
+    await sleep(warmUpMs);
     const [before, startMs] = [sum(this.#cluster.acknowledged()), performance.now()];
-    await sleep(MEASURE_MS);
+    await sleep(measureMs);
     return (1000 * (sum(this.#cluster.acknowledged()) - before)) / (performance.now() - startMs);
   }
 

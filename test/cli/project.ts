@@ -53,7 +53,7 @@ export function installPackage() {
   const installed = () => join(home, 'node_modules', 'paxos-stm');
   beforeAll(() => {
     home = mkdtempSync(join(tmpdir(), 'paxos-stm-installed-'));
-    const build = ['-p', 'tsconfig.build.json', '--noCheck', '--declaration', 'false', '--outDir'];
+    const build = ['-p', 'tsconfig.build.json', '--declaration', 'false', '--outDir'];
     const tsc = join(ROOT, 'node_modules', 'typescript', 'bin', 'tsc');
     execFileSync(process.execPath, [tsc, ...build, join(installed(), 'dist')], { cwd: ROOT });
     copyFileSync(join(ROOT, 'package.json'), join(installed(), 'package.json'));

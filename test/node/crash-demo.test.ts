@@ -10,7 +10,9 @@ import { until } from './harness.ts';
 function runDemo() {
   const folder = tempFolder();
   const env = { ...process.env, TMPDIR: folder };
-  const child = spawn(process.execPath, ['--import', 'tsx', 'examples/crash-demo/main.ts'], { env });
+  const child = spawn(process.execPath, ['--import', 'tsx', 'examples/crash-demo/main.ts', '--quick'], {
+    env,
+  });
   const demo = { child, folder, output: '', exited: once(child, 'close') };
   for (const stream of [child.stdout, child.stderr]) {
     stream.on('data', (data) => {
