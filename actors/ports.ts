@@ -1,3 +1,4 @@
+import type { Format } from '../machines/format-versions.ts';
 import type { ReplicaId } from '../machines/vocabulary.ts';
 
 /** Everything a replica needs from its platform. Node, browsers and the simulation each supply one. */
@@ -22,6 +23,13 @@ export interface Transport {
   broadcast(packet: Uint8Array): void;
   /** Whether a good deal of what was sent to `peer` is still on its way. */
   isBusy?(peer: ReplicaId): boolean;
+  /**
+   * The peers that are present, silent ones too, and have not said that they know the newest format. Without
+   * this method, a voter that starts gives non-voters some time to turn up before the format is raised.
+   */
+  olderPeers?(): ReplicaId[];
+  /** Tells the format in force, before `open` and whenever it rises. Peers that do not know it are refused. */
+  raiseFormat?(format: Format): void;
   close(): Promise<void>;
 }
 

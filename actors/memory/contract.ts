@@ -1,4 +1,5 @@
 import type { Chain, Footprint } from '../../machines/certification.ts';
+import type { Format } from '../../machines/format-versions.ts';
 import type { Session, Slot } from '../../machines/vocabulary.ts';
 import type { Clock } from '../ports.ts';
 
@@ -58,12 +59,14 @@ export interface ReplicatedMemory<T extends Footprint = Footprint> {
     chains: readonly Chain<T>[],
     aborted: readonly number[],
   ): void;
+  /** Comes between the same two batches on every replica. */
+  raiseFormat(format: Format): void;
   finishSlot(slot: Slot): void;
   /** Follows a run of slots or an install: resolves calls, reruns bodies, tells watchers. */
   publish(): void;
   /** Several readers may be open at once. */
   readSnapshot(): SnapshotReader;
-  loadSnapshot(): SnapshotLoader;
+  loadSnapshot(format: Format): SnapshotLoader;
   /** Resolves once everything committed anywhere before the call is applied here. Works before `open`. */
   barrier(): Promise<void>;
   /** Lets bodies run. Calls made earlier have waited. */

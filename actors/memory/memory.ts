@@ -1,4 +1,5 @@
 import type { Chain } from '../../machines/certification.ts';
+import type { Format } from '../../machines/format-versions.ts';
 import type { Session, Slot } from '../../machines/vocabulary.ts';
 import type {
   MemoryHost,
@@ -153,6 +154,10 @@ export class Memory implements ReplicatedMemory<DecodedTransaction> {
     if (scheduler.courtesy.noteVerdicts(from, chains, aborted)) scheduler.needsReview = true;
   }
 
+  raiseFormat(format: Format): void {
+    this.#heap.format = format;
+  }
+
   finishSlot(slot: Slot): void {
     this.#heap.finishSlot(slot);
   }
@@ -165,8 +170,8 @@ export class Memory implements ReplicatedMemory<DecodedTransaction> {
     return new HeapReader(this.#heap);
   }
 
-  loadSnapshot(): SnapshotLoader {
-    return new HeapLoader(this.#heap, () => this.#scheduler.wakeups.noteAllWritten());
+  loadSnapshot(format: Format): SnapshotLoader {
+    return new HeapLoader(this.#heap, format, () => this.#scheduler.wakeups.noteAllWritten());
   }
 
   barrier(): Promise<void> {

@@ -1,4 +1,5 @@
 import { type Abort, type Chain, certify } from '../../machines/certification.ts';
+import { FIRST_FORMAT } from '../../machines/format-versions.ts';
 import type { SessionTable } from '../../machines/sessions.ts';
 import { type BatchId, type Life, parseBatchId, type Slot } from '../../machines/vocabulary.ts';
 import { WriteHistory } from '../../machines/write-history.ts';
@@ -92,7 +93,7 @@ export class Ledger {
   }
 
   assembleSnapshot(): SnapshotAssembly {
-    return new SnapshotAssembly(this.#memory.loadSnapshot());
+    return new SnapshotAssembly(this.#memory.loadSnapshot(FIRST_FORMAT));
   }
 
   install({ slot, history, objects }: AssembledSnapshot): void {

@@ -76,7 +76,7 @@ class Member {
   }
 
   /** Jumps to a snapshot. Own batches that it covers get their verdicts, or `outcome`. */
-  install({ chunks, slot, history }, outcome?, loader = this.memory.loadSnapshot()) {
+  install({ chunks, slot, history }, outcome?, loader = this.memory.loadSnapshot(1)) {
     for (const chunk of chunks) loader.add(chunk);
     loader.install(slot);
     this.history.load(history);

@@ -79,7 +79,7 @@ test('objects that arrive through the log during a load keep their identity', as
   await cluster.atomic(() => here.push({ n: 1 }));
   await cluster.atomic(() => here[0].n++);
   const { chunks, ...position } = ahead.snapshot();
-  const loader = behind.memory.loadSnapshot();
+  const loader = behind.memory.loadSnapshot(1);
   for (const chunk of chunks) loader.add(chunk);
   expect(there.length).toBe(0);
   behind.applyNext();

@@ -1,3 +1,4 @@
+import type { Format } from '../../../machines/format-versions.ts';
 import type { Slot } from '../../../machines/vocabulary.ts';
 import type { SnapshotLoader, SnapshotReader } from '../contract.ts';
 import { Cell, contentOf, NO_CONTENT } from '../objects/cell.ts';
@@ -134,6 +135,7 @@ function endOfPart(values: readonly unknown[], start: number, roomBytes: number)
 /** Builds contents on the side, for the very cells that users here already know. */
 export class HeapLoader implements SnapshotLoader {
   readonly #heap: Heap;
+  readonly #format: Format;
   readonly #onInstall: () => void;
   readonly #serialAtStart: number;
   #objects = new IdTable<LoadedObject>();
@@ -143,8 +145,9 @@ export class HeapLoader implements SnapshotLoader {
   #missingCount = 0;
   #isComplete = false;
 
-  constructor(heap: Heap, onInstall: () => void) {
+  constructor(heap: Heap, format: Format, onInstall: () => void) {
     this.#heap = heap;
+    this.#format = format;
     this.#onInstall = onInstall;
     this.#serialAtStart = heap.lastSerial;
     this.#objectOf(ROOT_ID);
@@ -170,6 +173,7 @@ export class HeapLoader implements SnapshotLoader {
   install(slot: Slot): void {
     if (!this.#isComplete || !this.#state) malformed('a snapshot ends too soon');
     if (this.#heap.lastSerial !== this.#serialAtStart) this.#rebind();
+    this.#heap.format = this.#format;
     this.#heap.install(slot, this.#objects, this.#cells, this.#state);
     this.#objects = new IdTable();
     this.#isComplete = false;

@@ -1,3 +1,4 @@
+import { FIRST_FORMAT, type Format } from '../../../machines/format-versions.ts';
 import type { Slot } from '../../../machines/vocabulary.ts';
 import type { Clock } from '../../ports.ts';
 import { Cell } from './cell.ts';
@@ -36,6 +37,8 @@ export class Heap {
   lastSerial = 0;
   /** The last slot applied. */
   slot: Slot = 0;
+  /** The format in force, whose rules the next transaction is applied by. */
+  format: Format = FIRST_FORMAT;
 
   readonly #clock: Clock;
   #nextId = 0;
