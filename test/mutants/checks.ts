@@ -1,19 +1,21 @@
 import { existsSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
+import type { CheckName } from './mutant.ts';
 import type { Run, Workbench } from './workbench.ts';
 
 /** Only 'failed' is a catch. 'broken' is a check that crashed, hung or found nothing to run. */
 export interface Finding {
   result: 'passed' | 'failed' | 'broken';
   detail: string;
+  /** The part of the check that failed, if it can be run alone. */
+  narrowed?: Check;
 }
 
 export interface Check {
-  number: number;
   name: string;
-  /** Runs once, before any mutant. */
+  /** Runs once, without a mutant. */
   prepare?(workbench: Workbench): Promise<Run>;
-  run(workbench: Workbench, seeds: number): Promise<Finding>;
+  run(workbench: Workbench): Promise<Finding>;
 }
 
 /** The part of vitest's JSON report that matters here. */
@@ -39,7 +41,8 @@ export function judgeTests(run: Run, report: TestReport | undefined): Finding {
 
 export function judgeSimulation(run: Run): Finding {
   const [, seed, failure] = /^Seed (\d+) failed .*\n(.*)/m.exec(run.output) ?? [];
-  if (seed) return { result: 'failed', detail: `seed ${seed}: ${failure}` };
+  if (seed)
+    return { result: 'failed', detail: `seed ${seed}: ${failure}`, narrowed: simulation(Number(seed), 1) };
   return run.exitCode === 0 ? { result: 'passed', detail: '' } : broken(run);
 }
 
@@ -60,29 +63,38 @@ async function runTests(workbench: Workbench, ...words: string[]): Promise<Findi
 
 const GENERATED = 'test/generated';
 
-export const CHECKS: readonly Check[] = [
-  {
-    number: 1,
-    name: 'model-based tests',
-    run: (workbench) =>
-      runTests(workbench, 'test/model/machines.test.ts', 'test/model/certification.test.ts'),
-  },
-  {
-    number: 2,
-    name: 'tests written by gen-tests',
-    // From the sound source, like the files that a user has kept.
-    prepare: (workbench) => workbench.run('tsx', 'runtime-node/cli/main.ts', 'gen-tests', '--out', GENERATED),
-    run: (workbench) => runTests(workbench, '--no-isolate', '--maxWorkers=1', GENERATED),
-  },
-  {
-    number: 3,
-    name: 'exhaustive exploration',
-    run: (workbench) => runTests(workbench, 'test/exploration/cluster.test.ts'),
-  },
-  {
-    number: 4,
-    name: 'simulation',
-    run: async (workbench, seeds) =>
-      judgeSimulation(await workbench.run('tsx', 'test/simulation/main.ts', '--bail', '--runs', `${seeds}`)),
-  },
-];
+function simulation(firstSeed: number, seeds: number): Check {
+  const words = ['test/simulation/main.ts', '--bail', '--seed', `${firstSeed}`, '--runs', `${seeds}`];
+  return {
+    name: seeds === 1 ? `simulation of seed ${firstSeed}` : 'simulation',
+    run: async (workbench) => judgeSimulation(await workbench.run('tsx', ...words)),
+  };
+}
+
+const testsIn = (name: string, ...words: string[]): Check => ({
+  name,
+  run: (workbench) => runTests(workbench, ...words),
+});
+
+export const GENERAL_CHECKS: readonly CheckName[] = ['model', 'generated', 'exploration', 'simulation'];
+
+/** `seeds` is how many the simulation may try. */
+export function checkNamed(name: CheckName, seeds: number): Check {
+  switch (name) {
+    case 'model':
+      return testsIn(name, 'test/model/machines.test.ts', 'test/model/certification.test.ts');
+    case 'generated':
+      return {
+        ...testsIn(name, '--no-isolate', '--maxWorkers=1', GENERATED),
+        // From the sound source, like the files that a user has kept.
+        prepare: (workbench) =>
+          workbench.run('tsx', 'runtime-node/cli/main.ts', 'gen-tests', '--out', GENERATED),
+      };
+    case 'exploration':
+      return testsIn(name, 'test/exploration/cluster.test.ts');
+    case 'simulation':
+      return simulation(1, seeds);
+    default:
+      return testsIn(name, name);
+  }
+}

@@ -1,9 +1,9 @@
-import { readFileSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, describe, expect, test } from 'vitest';
 import { MUTANTS } from './catalogue.ts';
-import { judgeSimulation, judgeTests } from './checks.ts';
-import { holdTrial } from './trial.ts';
+import { GENERAL_CHECKS, judgeSimulation, judgeTests } from './checks.ts';
+import { Trial } from './trial.ts';
 import { patchedFiles, REPOSITORY, Workbench } from './workbench.ts';
 
 const FILE = 'machines/vocabulary.ts';
@@ -13,6 +13,12 @@ test.each(MUTANTS)('mutant $name still applies', (mutant) => {
   const files = [...patchedFiles(mutant, REPOSITORY)];
   expect(files).not.toHaveLength(0);
   for (const [file, text] of files) expect(text).not.toBe(readFileSync(join(REPOSITORY, file), 'utf8'));
+});
+
+test('each mutant has a name of its own, and a check that exists', () => {
+  expect(new Set(MUTANTS.map(({ name }) => name)).size).toBe(MUTANTS.length);
+  const files = MUTANTS.map(({ check }) => check).filter((check) => !GENERAL_CHECKS.includes(check));
+  expect(files.filter((file) => !existsSync(join(REPOSITORY, file)))).toEqual([]);
 });
 
 test.each(['no such text', 'export'])('a patch is refused unless it fits in one place: %s', (from) => {
@@ -53,15 +59,8 @@ describe('a trial', () => {
   const harmless = mutantOf('LOOKAHEAD_SLOTS = 256', 'LOOKAHEAD_SLOTS = 255');
   const trialOf = (mutant, resultOf) => {
     const run = async ({ root }) => ({ result: resultOf(isMutated(root)), detail: '' });
-    const checks = [{ number: 1, name: 'sample', run }];
-    return holdTrial({
-      workbench,
-      mutants: [mutant],
-      checks,
-      seeds: 1,
-      isQuick: false,
-      log: () => undefined,
-    });
+    const checksFor = () => [{ name: 'sample', run }];
+    return new Trial({ workbench, checksFor, log: () => undefined }).hold([mutant]);
   };
 
   test.each([

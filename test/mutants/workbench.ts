@@ -4,7 +4,7 @@ import { cpSync, mkdtempSync, readdirSync, readFileSync, rmSync, symlinkSync, wr
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import type { Mutant } from './catalogue.ts';
+import type { Mutant } from './mutant.ts';
 
 export const REPOSITORY = fileURLToPath(new URL('../..', import.meta.url));
 const NOT_COPIED = ['.git', 'node_modules', 'dist'];
@@ -17,7 +17,7 @@ export function patchedFiles({ name, patches }: Mutant, root: string): Map<strin
     const parts = (files.get(file) ?? readFileSync(join(root, file), 'utf8')).split(from);
     if (parts.length !== 2) {
       throw new Error(
-        `Mutant ${name} no longer applies: ${file} holds ${JSON.stringify(from)} ${parts.length - 1} times. Update test/mutants/catalogue.ts.`,
+        `Mutant ${name} no longer applies: ${file} holds ${JSON.stringify(from)} ${parts.length - 1} times. Update it in test/mutants/catalogue/.`,
       );
     }
     files.set(file, parts.join(to));

@@ -1,0 +1,24 @@
+import { caughtBy, mutant } from '../mutant.ts';
+
+export const MUTANTS = [
+  ...caughtBy('model', [
+    mutant(
+      'verdict-guessed',
+      'A batch that a checkpoint covers counts as committed.',
+      'machines/broadcaster.ts',
+      ["abortedIn(sessions, batch) ?? 'unknown'", '[]'],
+    ),
+  ]),
+  ...caughtBy('simulation', [
+    mutant('fresh-read-is-local', 'A fresh read asks nobody.', 'actors/memory/transactions/scheduler.ts', [
+      'if (isFresh) this.#refresh(call);',
+      'if (isFresh && !this.isOpen) this.#refresh(call);',
+    ]),
+    mutant(
+      'sent-call-fails',
+      'A call given up after it was sent claims no effect.',
+      'actors/memory/transactions/scheduler.ts',
+      ["call.stage === 'sealed' ? new OutcomeUnknownError(why, { cause: reason }) : reason", 'reason'],
+    ),
+  ]),
+];
