@@ -6,7 +6,7 @@ import type { Slot } from './vocabulary.ts';
  */
 export type Field = number;
 
-const FIELDS_PER_GENERATION = 32_768;
+export const FIELDS_PER_GENERATION = 32_768;
 const SMALLEST_CAPACITY = 64;
 
 /**
@@ -14,6 +14,7 @@ const SMALLEST_CAPACITY = 64;
  * when a generation of fields is full, the one before it is forgotten.
  */
 export class WriteHistory {
+  readonly #fieldsPerGeneration: number;
   /** Pairs of field and slot, open-addressed; slot 0 is a free pair. A Map would box every field. */
   #pairs = new Float64Array(2 * SMALLEST_CAPACITY);
   #size = 0;
@@ -21,6 +22,20 @@ export class WriteHistory {
   #recentCount = 0;
   #olderThrough: Slot = 0;
   #forgottenThrough: Slot = 0;
+
+  constructor(fieldsPerGeneration = FIELDS_PER_GENERATION) {
+    this.#fieldsPerGeneration = fieldsPerGeneration;
+  }
+
+  /** How many fields it remembers. */
+  get size(): number {
+    return this.#size;
+  }
+
+  /** Any field that it does not remember counts as written in this slot. */
+  get forgottenThrough(): Slot {
+    return this.#forgottenThrough;
+  }
 
   /** The latest slot that may have written `field`. */
   lastWriteOf(field: Field): Slot {
@@ -35,7 +50,7 @@ export class WriteHistory {
   }
 
   finishSlot(slot: Slot): void {
-    if (this.#recentCount < FIELDS_PER_GENERATION) return;
+    if (this.#recentCount < this.#fieldsPerGeneration) return;
     this.#forgottenThrough = this.#olderThrough;
     this.#olderThrough = slot;
     this.#rebuild(this.#pairs, lengthFor(this.#recentCount));

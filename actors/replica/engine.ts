@@ -62,7 +62,7 @@ export class Engine {
       for (const observer of this.observers) observer.step?.(machine, event, effects);
       for (const effect of effects) this.#perform(effect.type, effect);
     });
-    this.ledger = new Ledger(memory, plan.life);
+    this.ledger = new Ledger(memory, plan.life, plan.tableSizes.fieldsPerGeneration);
     this.storage = new StableStorage(ports.store, plan.claim, plan.life);
     this.checkpointer = new Checkpointer(this, this.storage);
     this.#post = new Post(plan, this.system, ports.transport, () => this.readSnapshot());

@@ -23,15 +23,20 @@ export class Ledger {
   aborts = 0;
   readonly #memory: ReplicatedMemory;
   readonly #life: Life;
-  readonly #history = new WriteHistory();
+  readonly #history: WriteHistory;
   readonly #ownBatches = new Map<BatchId, SealedBatch>();
   #streams: SnapshotStream[] = [];
   #snapshots = 0;
   #hasNews = false;
 
-  constructor(memory: ReplicatedMemory, life: Life) {
+  constructor(memory: ReplicatedMemory, life: Life, fieldsPerGeneration: number) {
     this.#memory = memory;
     this.#life = life;
+    this.#history = new WriteHistory(fieldsPerGeneration);
+  }
+
+  get history(): Pick<WriteHistory, 'size' | 'forgottenThrough'> {
+    return this.#history;
   }
 
   seal(batch: BatchId, limitBytes: number): Uint8Array {

@@ -3,7 +3,7 @@ import { FIRST_NON_VOTER, type Life, type ReplicaId } from '../../machines/vocab
 import type { Clock, Ports } from '../ports.ts';
 import type { MachineInputs } from './machine-system.ts';
 import { MemoryStore } from './memory-store.ts';
-import { type ReplicaSettings, type Tuning, tuningOf } from './settings.ts';
+import { type ReplicaSettings, TABLE_SIZES, type TableSizes, type Tuning, tuningOf } from './settings.ts';
 import type { Claim } from './storage/identity.ts';
 
 /** The settings of one life of a replica, with defaults and derived values filled in. */
@@ -14,6 +14,7 @@ export interface Plan {
   claim: Claim;
   bootstrap: boolean;
   tuning: Tuning;
+  tableSizes: TableSizes;
   patienceTicks: number;
 }
 
@@ -39,11 +40,13 @@ export function planOf(settings: ReplicaSettings, { clock, store }: Ports): Plan
     claim: { id, members: [...members], failureModel },
     bootstrap,
     tuning,
+    tableSizes: settings.tableSizes ?? TABLE_SIZES,
     patienceTicks: Math.ceil(tuning.suspectMs / tuning.heartbeatMs),
   };
 }
 
-export function machineInputsOf({ id, life, claim, bootstrap, tuning, patienceTicks }: Plan): MachineInputs {
+export function machineInputsOf(plan: Plan): MachineInputs {
+  const { id, life, claim, bootstrap, tuning, tableSizes, patienceTicks } = plan;
   const { members, failureModel } = claim;
   const { windowSize, batchBytes } = tuning;
   return {
@@ -51,7 +54,7 @@ export function machineInputsOf({ id, life, claim, bootstrap, tuning, patienceTi
     acceptor: { life },
     learner: { subscribes: claim.id === null },
     broadcaster: { life, pipeline: Math.min(Math.ceil(windowSize / 2), MAX_OUTSTANDING), patienceTicks },
-    certifier: {},
+    certifier: { maxSessions: tableSizes.sessions },
     recovery: { id, life, members, failureModel, bootstrap, patienceTicks },
   };
 }

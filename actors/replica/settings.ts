@@ -1,5 +1,7 @@
 import * as v from 'valibot';
+import { MAX_SESSIONS } from '../../machines/sessions.ts';
 import { FAILURE_MODELS, type FailureModel, type ReplicaId } from '../../machines/vocabulary.ts';
+import { FIELDS_PER_GENERATION } from '../../machines/write-history.ts';
 import { ConfigurationError } from '../errors.ts';
 import type { Logger } from '../ports.ts';
 
@@ -31,6 +33,14 @@ export const DEFAULT_TUNING: Tuning = {
   retainedLogBytes: 4 * MIB,
 };
 
+/** Replicated rules, which must be alike on all replicas. They are no option: only the simulation shrinks them. */
+export interface TableSizes {
+  sessions: number;
+  fieldsPerGeneration: number;
+}
+
+export const TABLE_SIZES: TableSizes = { sessions: MAX_SESSIONS, fieldsPerGeneration: FIELDS_PER_GENERATION };
+
 /** The options that every platform's `createReplica` takes. */
 export interface CommonOptions extends Partial<Tuning> {
   failureModel?: FailureModel;
@@ -47,6 +57,7 @@ export interface ReplicaSettings extends CommonOptions {
   members: readonly string[];
   /** Lets a majority found the cluster without the other voters. */
   bootstrap?: boolean;
+  tableSizes?: TableSizes;
 }
 
 export function wholeNumber(min: number, max: number) {

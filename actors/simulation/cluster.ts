@@ -8,6 +8,8 @@ import {
   commonOptionEntries,
   MAX_VOTERS,
   type ReplicaSettings,
+  TABLE_SIZES,
+  type TableSizes,
   wholeNumber,
 } from '../replica/settings.ts';
 import { replicaOf, Stm } from '../replica/stm.ts';
@@ -17,6 +19,7 @@ import { CALM_NETWORK, type NetworkFaults, SimulatedNetwork } from './network.ts
 import { SimulatedProcess } from './process.ts';
 import { Random } from './random.ts';
 import { Scheduler } from './scheduler.ts';
+import { TableInvariants } from './table-invariants.ts';
 
 const DEFAULT_PATIENCE_MS = 60_000;
 
@@ -46,6 +49,8 @@ export interface CrashOptions {
   survivalChance?: number;
 }
 
+type BootOverrides = Partial<Omit<ReplicaSettings, 'tableSizes'>> & { access?: Access };
+
 /** One life of one replica. */
 export interface SimulatedReplica {
   stm: Stm;
@@ -68,12 +73,15 @@ export class SimulatedCluster {
   /** Hears of each new life of a replica, before its machines take their first step. */
   readonly bootListeners = new Set<(id: ReplicaId, replica: SimulatedReplica) => void>();
   readonly #settings: CommonOptions;
+  readonly #tableSizes: TableSizes;
+  readonly #tableInvariants: TableInvariants;
   readonly #prepare: SimulationOptions['prepare'];
   readonly #ownRandom: Random;
   readonly #disks = new Map<ReplicaId, SimulatedDisk>();
   readonly #replicas = new Map<ReplicaId, SimulatedReplica>();
 
-  constructor(options: SimulationOptions = {}) {
+  /** `tableSizes` is internal, and may change with any release. */
+  constructor(options: SimulationOptions = {}, tableSizes = TABLE_SIZES) {
     checkOptions(optionEntries, options);
     const { seed = 1, voters = 3, nonVoters = 0, network, prepare, ...settings } = options;
     this.seed = seed;
@@ -89,6 +97,10 @@ export class SimulatedCluster {
       ...network,
     });
     this.invariants = new Invariants(voters);
+    this.#tableSizes = tableSizes;
+    this.#tableInvariants = new TableInvariants(tableSizes, (violation) => {
+      this.invariants.violation ??= violation;
+    });
     for (const id of this.ids) {
       const disk = new SimulatedDisk(this.scheduler, this.#ownRandom.fork());
       disk.listeners.add((changes) => this.invariants.noteDurable(id, changes));
@@ -104,7 +116,7 @@ export class SimulatedCluster {
   }
 
   /** Starts a new life of a replica on its disk, crashing the old one if it is up. */
-  boot(id: ReplicaId, overrides: Partial<ReplicaSettings> & { access?: Access } = {}): SimulatedReplica {
+  boot(id: ReplicaId, overrides: BootOverrides = {}): SimulatedReplica {
     const disk = this.disk(id);
     this.crash(id);
     const process = new SimulatedProcess(this.scheduler, this.#ownRandom.fork());
@@ -124,9 +136,13 @@ export class SimulatedCluster {
         this.invariants.violation ??= `Replica ${id} failed: ${error instanceof Error ? error.stack : messageOf(error)}`;
       (changes.onError ?? this.#settings.onError)?.(error);
     };
-    const stm: Stm = new Stm({ ...this.#settings, ...place, ...changes, onError }, ports);
+    const stm: Stm = new Stm(
+      { ...this.#settings, ...place, ...changes, tableSizes: this.#tableSizes, onError },
+      ports,
+    );
     const { engine } = replicaOf(stm);
     engine.observers.add(this.invariants.observerOf(id, engine));
+    engine.observers.add(this.#tableInvariants.observerOf(id, engine));
     this.#prepare?.(stm, id);
     const replica = { stm, process, started: stm.start() };
     // A crash may well come before the start has finished.

@@ -52,8 +52,14 @@ const STEP_SIGNS: Record<MachineName, Signs<MachineStep>> = {
   broadcaster: {
     'batch resent': (step) => step.event.type === 'tick' && sends(step, 'forward'),
     'verdict taken from a checkpoint': (step) => step.event.type === 'installed' && causes(step, 'settle'),
+    'batch dropped with its session': (step) => step.event.type === 'expired' && causes(step, 'settle'),
   },
   certifier: {
+    'batch of an evicted session refused': (step) => causes(step, 'tell'),
+    'checkpoint with evicted sessions installed': ({ event }) =>
+      event.type === 'installed' && event.sessions.evictedThrough > 0,
+    'checkpoint with a pruned write history installed': ({ event, engine }) =>
+      event.type === 'installed' && engine.ledger.history.forgottenThrough > 0,
     'duplicate or early batch skipped': ({ event, effects }) =>
       event.type === 'decided' &&
       effects.filter(({ type }) => type === 'certify').length < event.value.length,
@@ -73,7 +79,11 @@ const STEP_SIGNS: Record<MachineName, Signs<MachineStep>> = {
   },
 };
 
-const CERTIFICATION_SIGNS: Signs<Certification> = {
+const CERTIFICATION_SIGNS: Signs<Certification & { engine: Engine }> = {
+  'abort for a write that may have been forgotten': ({ aborts, engine }) =>
+    aborts.some(
+      (abort) => abort.cause === 'conflict' && abort.writtenAt === engine.ledger.history.forgottenThrough,
+    ),
   'chain certified': ({ chains }) => chains.some(({ transactions }) => transactions.length > 1),
   'abort for a conflict': ({ aborts }) => aborts.some(({ cause }) => cause === 'conflict'),
   'abort for a predecessor': ({ aborts }) => aborts.some(({ cause }) => cause === 'predecessor'),
@@ -126,6 +136,6 @@ function observerOf(engine: Engine, counters: Counters, needsFallback: boolean):
       note(STEP_SIGNS[machine], { event, effects, engine });
       if (needsFallback && event.type === 'loaded' && !event.damaged) count(counters, FALLBACK);
     },
-    certified: (certification) => note(CERTIFICATION_SIGNS, certification),
+    certified: (certification) => note(CERTIFICATION_SIGNS, { ...certification, engine }),
   };
 }

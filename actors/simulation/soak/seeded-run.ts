@@ -74,7 +74,7 @@ class Script {
 
   constructor(setup: Setup) {
     this.setup = setup;
-    this.cluster = new SimulatedCluster(setup.cluster);
+    this.cluster = new SimulatedCluster(setup.cluster, setup.tableSizes);
     this.nemesis = new Nemesis(this.cluster, setup.nemesis);
     this.#clients = new Clients(this.cluster, setup.width);
     this.#counters = countRarePaths(this.cluster);

@@ -1,4 +1,5 @@
 import type { FailureModel } from '../../../machines/vocabulary.ts';
+import { TABLE_SIZES, type TableSizes } from '../../replica/settings.ts';
 import type { SimulationOptions } from '../cluster.ts';
 import { Random } from '../random.ts';
 import { FAULT_NAMES } from './faults.ts';
@@ -18,6 +19,7 @@ const MODELS_BY_WEIGHT: readonly FailureModel[] = [
 /** All that a seed settles before its run begins. */
 export interface Setup {
   cluster: SimulationOptions & { voters: number; nonVoters: number; failureModel: FailureModel };
+  tableSizes: TableSizes;
   nemesis: NemesisOptions;
   /** Whether faults begin before the cluster is founded. */
   strikesEarly: boolean;
@@ -29,7 +31,7 @@ export interface Setup {
   ballast: number;
 }
 
-/** Sizes are tiny, so that a few seconds hold checkpoints, transfers and full windows. */
+/** Sizes are tiny, so that a few seconds hold checkpoints, transfers, full windows and full tables. */
 export function drawSetup(seed: number): Setup {
   const random = new Random(seed).fork().fork();
   const [loss, duplication, straggling] = random.pick([
@@ -63,6 +65,10 @@ export function drawSetup(seed: number): Setup {
     width: random.pick([1, 2, 5]),
     thinkMs: random.pick([40, 80, 160]),
     ballast: random.chance(0.1) ? 3000 : 0,
+    tableSizes: {
+      sessions: random.pick([2, 4, TABLE_SIZES.sessions]),
+      fieldsPerGeneration: random.pick([4, 32, TABLE_SIZES.fieldsPerGeneration]),
+    },
   };
 }
 
