@@ -6,6 +6,11 @@ export const MAX_TRANSACTION_BYTES = 16 * 2 ** 20;
 export const MAX_PENDING_CALLS = 100_000;
 export const MAX_PENDING_BYTES = 2 ** 30;
 
+/** More than a replica ever seals: the largest `batchBytes`, one more transaction, and the heads of chains. */
+export const MAX_BATCH_BYTES = 34 * 2 ** 20;
+/** Chains and transactions together. Each pending call makes at most one of either. */
+export const MAX_BATCH_PARTS = 2 ** 18;
+
 export const transactionTooLarge = (): LimitExceededError =>
   new LimitExceededError(
     'What this transaction reads and writes takes more than 16 MiB. Split it into smaller transactions.',

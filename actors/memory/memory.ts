@@ -10,7 +10,7 @@ import type {
 } from './contract.ts';
 import { describeTransaction, type Preview, previewOf, type TransactionDescription } from './describe.ts';
 import { AsyncBodyError, InvalidArgumentError, LabelTakenError, WrongReplicaError } from './errors.ts';
-import { type DecodedTransaction, decodeBatch } from './format/batch.ts';
+import type { DecodedTransaction } from './format/batch.ts';
 import { HeapLoader, HeapReader } from './format/snapshot.ts';
 import { teachConsole } from './handles/inspect.ts';
 import { applyTransaction } from './objects/apply.ts';
@@ -133,7 +133,7 @@ export class Memory implements ReplicatedMemory<DecodedTransaction> {
   }
 
   decode(bytes: Uint8Array): readonly Chain<DecodedTransaction>[] {
-    return decodeBatch(bytes);
+    return this.#scheduler.decode(bytes);
   }
 
   apply(transaction: DecodedTransaction): boolean {

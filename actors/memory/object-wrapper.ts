@@ -1,5 +1,6 @@
 import { hiddenStateOf, registerClass } from './classes.ts';
 import { InvalidArgumentError, NoTransactionError, TransactionEndedError } from './errors.ts';
+import { readBack } from './format/read-back.ts';
 import { Membrane } from './handles/membrane.ts';
 import {
   classNameOf,
@@ -44,6 +45,12 @@ function encode(value: unknown): Stored {
 }
 
 const decodeStored = ({ bytes, links }: Stored): unknown => decodeGraph(bytes.slice(), links);
+
+/** A value that its codec cannot decode would commit, and then throw at every `get`. */
+function checked(stored: Stored): Stored {
+  readBack('value', () => decodeStored(stored));
+  return stored;
+}
 
 const isSameList = (a: ArrayLike<unknown>, b: ArrayLike<unknown>): boolean =>
   a.length === b.length && Array.prototype.every.call(a, (item, index) => item === b[index]);
@@ -99,7 +106,7 @@ class WorkingCopy implements Draft {
       return;
     }
     if (!mayWrite) throw new NoTransactionError("An ObjectWrapper's value");
-    this.#wrapper.bytes = this.#stored.bytes.slice();
+    this.#wrapper.bytes = checked(this.#stored).bytes.slice();
     this.#wrapper.links = this.#stored.links.slice();
     this.#version = this.#wrapper.bytes;
   }
@@ -126,7 +133,7 @@ const Wrapper = TransactionObject('ObjectWrapper')(
     links: object[];
 
     constructor(value: T) {
-      ({ bytes: this.bytes, links: this.links } = encode(value));
+      ({ bytes: this.bytes, links: this.links } = checked(encode(value)));
     }
 
     static register<Instance extends object, Data>(

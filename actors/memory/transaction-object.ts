@@ -3,7 +3,6 @@ import { InvalidArgumentError } from './errors.ts';
 import { handleOf } from './handles/handle.ts';
 import { cellOfHandle, newViewCell, viewCells } from './objects/adoption.ts';
 import { Instance } from './objects/instance.ts';
-import { unmarkedClassProblem } from './objects/refusals.ts';
 import { classNameOf, MARKED, newType, type ObjectType, typeOfPrototype } from './objects/types.ts';
 import { running } from './transactions/attempt.ts';
 
@@ -58,11 +57,15 @@ const unmarkedTypes = new WeakMap<object, ObjectType>();
 
 function typeOfInstance(instance: object): ObjectType {
   const prototype = Object.getPrototypeOf(instance);
-  let type = typeOfPrototype(prototype) ?? unmarkedTypes.get(prototype);
+  const known = typeOfPrototype(prototype);
+  // A type from `ObjectWrapper.register` has a meaning only inside a wrapper's bytes, and no cell may have it.
+  if (known && known.code <= MARKED) return known;
+  let type = unmarkedTypes.get(prototype);
   if (!type) {
+    const name = classNameOf(prototype);
     type = {
-      ...newType(MARKED, 'record', classNameOf(prototype), prototype),
-      refusal: unmarkedClassProblem(prototype),
+      ...newType(MARKED, 'record', name, prototype),
+      refusal: `it is an instance of ${name || 'an unnamed class'}, which extends a marked class. Mark it with @TransactionObject too; an ObjectWrapper cannot hold it`,
     };
     unmarkedTypes.set(prototype, type);
   }

@@ -1,8 +1,10 @@
 import { NotShareableError } from './errors.ts';
 import { ByteReader, ByteWriter, malformed } from './format/bytes.ts';
+import { readBack } from './format/read-back.ts';
 import {
   isReference,
   type Reference,
+  readBytes,
   readContent,
   readType,
   readValue,
@@ -37,8 +39,13 @@ interface Wrapping {
 
 /** An exact copy of a shareable value, as bytes. */
 export function encodeValue(value: unknown): Uint8Array {
-  return encodeGraph(value, undefined);
+  const bytes = encodeGraph(value, undefined);
+  readBackBare(bytes);
+  return bytes;
 }
+
+const readBackBare = (bytes: Uint8Array): unknown =>
+  readBack('value', () => decodeGraph(bytes, undefined, (bare) => bare));
 
 /** Throws `MalformedDataError`. Instances of marked classes come back as new, unshared ones. */
 export function decodeValue(bytes: Uint8Array): unknown {
@@ -50,7 +57,7 @@ export function decodeValue(bytes: Uint8Array): unknown {
  * Use it for `structuredClone`, `postMessage`, or a library that needs a real Map or typed array.
  */
 export function copyOf<T>(value: T): T {
-  return decodeGraph(encodeValue(value), undefined, (bare) => bare) as T;
+  return readBackBare(encodeGraph(value, undefined)) as T;
 }
 
 interface Node extends Reference {
@@ -193,8 +200,7 @@ export function decodeGraph(
 }
 
 function decodeWithCodec(reader: ByteReader, type: ObjectType, links: readonly object[] | undefined): object {
-  const bytes = reader.count() === 1 && readValue(reader, () => undefined);
-  const data = decodeGraph(bytes instanceof Uint8Array ? bytes : malformed('bytes were expected'), links);
+  const data = decodeGraph(readBytes(reader), links);
   return type.codec ? type.codec.decode(data) : Object.assign(Object.create(standInFor(type)), { data });
 }
 

@@ -1,6 +1,8 @@
 import type { Chain, Footprint } from '../../../machines/certification.ts';
+import { FIRST_FORMAT, type Format } from '../../../machines/format-versions.ts';
 import type { Slot } from '../../../machines/vocabulary.ts';
 import type { Field } from '../../../machines/write-history.ts';
+import { MAX_BATCH_BYTES, MAX_BATCH_PARTS } from '../limits.ts';
 import type { ObjectType } from '../objects/types.ts';
 import { ByteReader, type ByteWriter, malformed } from './bytes.ts';
 import {
@@ -8,9 +10,9 @@ import {
   isPresent,
   type Reference,
   readContent,
+  readElements,
   readType,
   readValue,
-  readValues,
   readVersion,
   writeType,
   writeValue,
@@ -52,7 +54,11 @@ export interface EncodedChain {
   readonly transactions: readonly Uint8Array[];
 }
 
-export function writeTransaction(writer: ByteWriter, transaction: TransactionRecord): void {
+export function encodeTransaction(writer: ByteWriter, transaction: TransactionRecord): Uint8Array {
+  return writer.takeWhole(() => writeTransaction(writer, transaction));
+}
+
+function writeTransaction(writer: ByteWriter, transaction: TransactionRecord): void {
   writer.count(transaction.losses);
   writeFields(writer, transaction.reads);
   writeFields(writer, transaction.writes);
@@ -86,18 +92,29 @@ function writeChange(writer: ByteWriter, change: Change): void {
 
 export function encodeBatch(writer: ByteWriter, chains: readonly EncodedChain[]): Uint8Array {
   if (chains.length === 0) return new Uint8Array(0);
-  writeVersion(writer);
-  for (const { start, transactions } of chains) {
-    writer.float(start);
-    writer.count(transactions.length);
-    for (const bytes of transactions) writer.raw(bytes);
-  }
+  const batch = writer.takeWhole(() => {
+    writeVersion(writer);
+    for (const { start, transactions } of chains) {
+      writer.float(start);
+      writer.count(transactions.length);
+      for (const bytes of transactions) writer.raw(bytes);
+    }
+  });
   // The log keeps a batch for long, so it must not pin the writer's larger buffer.
-  return writer.take().slice();
+  return batch.slice();
 }
 
-export function decodeBatch(bytes: Uint8Array): Chain<DecodedTransaction>[] {
-  return bytes.length === 0 ? [] : new BatchDecoder(bytes).chains();
+/** Which bytes it refuses decides verdicts, so that depends on `format` and on nothing else. */
+export function decodeBatch(bytes: Uint8Array, format: Format): Chain<DecodedTransaction>[] {
+  if (bytes.length === 0) return [];
+  if (format === FIRST_FORMAT) return new BatchDecoder(bytes).chains(Number.POSITIVE_INFINITY);
+  if (bytes.length > MAX_BATCH_BYTES) malformed('a batch is larger than any replica sends');
+  return new BatchDecoder(bytes).chains(MAX_BATCH_PARTS);
+}
+
+/** Gives what `decodeBatch` would for these bytes as a member of a chain. */
+export function decodeTransaction(bytes: Uint8Array): DecodedTransaction {
+  return new BatchDecoder(bytes).soleTransaction();
 }
 
 const NONE: readonly never[] = [];
@@ -110,17 +127,25 @@ class BatchDecoder {
     this.#reader = new ByteReader(bytes);
   }
 
-  chains(): Chain<DecodedTransaction>[] {
+  chains(maxParts: number): Chain<DecodedTransaction>[] {
     const reader = this.#reader;
     readVersion(reader);
     const chains: Chain<DecodedTransaction>[] = [];
-    while (!reader.isAtEnd) {
+    for (let parts = 0; !reader.isAtEnd; ) {
       const start = reader.natural();
-      const transactions = new Array<DecodedTransaction>(reader.length());
+      const length = reader.length();
+      parts += 1 + length;
+      if (parts > maxParts) malformed('a batch has more transactions than any replica sends');
+      const transactions = new Array<DecodedTransaction>(length);
       for (let index = 0; index < transactions.length; index++) transactions[index] = this.#transaction();
       chains.push({ start, transactions });
     }
     return chains;
+  }
+
+  soleTransaction(): DecodedTransaction {
+    const transaction = this.#transaction();
+    return this.#reader.isAtEnd ? transaction : malformed('a transaction goes on after its end');
   }
 
   readonly #refer = (id: number): Reference => {
@@ -171,8 +196,7 @@ class BatchDecoder {
     } else if (op === SPLICE) {
       const start = reader.count();
       const count = reader.count();
-      const values = readValues(reader, this.#refer);
-      if (values.every(isElement)) return { op, id, start, count, values };
+      return { op, id, start, count, values: readElements(reader, this.#refer) };
     } else if (op === CLEAR) {
       return { op, id };
     }

@@ -32,6 +32,7 @@ export class ByteWriter {
 
   /** An unsigned 32-bit integer, seven bits to a byte. */
   count(value: number): void {
+    if (value >>> 0 !== value) throw new RangeError(`${value} cannot be written as a count.`);
     let rest = value;
     for (; rest > 127; rest >>>= 7) this.byte(rest | 128);
     this.byte(rest);
@@ -65,6 +66,18 @@ export class ByteWriter {
     this.#reserve(value.length * 2);
     for (let index = 0; index < value.length; index++, this.#end += 2) {
       this.#view.setUint16(this.#end, value.charCodeAt(index), true);
+    }
+  }
+
+  /** Takes what `write` writes. If it throws, what was not yet taken is dropped, and spoils no later result. */
+  takeWhole(write: () => void): Uint8Array {
+    try {
+      write();
+      return this.take();
+    } catch (error) {
+      this.#end = this.#start;
+      if (this.#bytes.length > SLAB_BYTES) this.#moveTo(SLAB_BYTES);
+      throw error;
     }
   }
 

@@ -1,3 +1,4 @@
+import { LimitExceededError } from '../errors.ts';
 import { ABSENT } from '../objects/content.ts';
 import { BUILT_IN_TYPES, classNamed, MARKED, type ObjectType } from '../objects/types.ts';
 import { type ByteReader, type ByteWriter, malformed } from './bytes.ts';
@@ -55,8 +56,10 @@ export function writeValue(writer: ByteWriter, value: unknown): void {
     writer.byte(BYTES);
     writer.count(value.length);
     writer.raw(value);
-  } else {
+  } else if (value === ABSENT || value === null || value === undefined) {
     writer.byte(value === ABSENT ? NOTHING : value === null ? NULL : UNDEFINED);
+  } else {
+    throw new TypeError(`A value of type ${typeof value} has no encoding.`);
   }
 }
 
@@ -108,7 +111,11 @@ function bigintOf(hex: string): bigint {
   try {
     return hex.startsWith('-') ? -BigInt(`0x${hex.slice(1)}`) : BigInt(`0x${hex}`);
   } catch {
-    return malformed('a bigint is not hexadecimal');
+    if (!/^-?[\da-f]+\s*$/i.test(hex)) malformed('a bigint is not hexadecimal');
+    // Firefox stops at 2^20 bits. To call that malformed would skip a batch that other replicas apply.
+    throw new LimitExceededError(
+      `The shared objects hold a bigint of ${hex.length} hexadecimal digits, more than this JavaScript engine can. Store it as a string.`,
+    );
   }
 }
 
@@ -117,9 +124,13 @@ export function writeValues(writer: ByteWriter, values: readonly unknown[]): voi
   for (const value of values) writeValue(writer, value);
 }
 
-export function readValues(reader: ByteReader, resolve: Resolve): unknown[] {
+/** Refuses bytes as soon as it meets them, since two bytes of input make a view of a hundred. */
+export function readElements(reader: ByteReader, resolve: Resolve): unknown[] {
   const values = new Array<unknown>(reader.length());
-  for (let index = 0; index < values.length; index++) values[index] = readValue(reader, resolve);
+  for (let index = 0; index < values.length; index++) {
+    const value = readValue(reader, resolve);
+    values[index] = isElement(value) ? value : malformed('bytes stand outside a typed array');
+  }
   return values;
 }
 
@@ -136,8 +147,14 @@ export function readType(reader: ByteReader, highestCode = MARKED): ObjectType {
 
 /** Reads an object's values, in the layout of `Content.toArray`. */
 export function readContent(reader: ByteReader, type: ObjectType, resolve: Resolve): unknown[] {
-  const values = readValues(reader, resolve);
+  const values = type.kind === 'binary' ? [readBytes(reader)] : readElements(reader, resolve);
   return fitsType(values, type) ? values : malformed(`values do not fit the type ${type.kind}`);
+}
+
+/** Reads a list whose one value is bytes. */
+export function readBytes(reader: ByteReader): Uint8Array {
+  const value = reader.count() === 1 && readValue(reader, () => undefined);
+  return value instanceof Uint8Array ? value : malformed('bytes were expected');
 }
 
 export const isElement = (value: unknown): boolean => !(value instanceof Uint8Array);
@@ -149,11 +166,11 @@ function fitsType(values: readonly unknown[], { kind, elementBytes }: ObjectType
   const [first] = values;
   switch (kind) {
     case 'array':
-      return values.every(isElement);
+      return true;
     case 'date':
       return values.length === 1 && typeof first === 'number';
     case 'binary':
-      return values.length === 1 && first instanceof Uint8Array && first.length % elementBytes === 0;
+      return first instanceof Uint8Array && first.length % elementBytes === 0;
     default:
       return values.length % 2 === 0 && values.every(kind === 'record' ? isRecordPart : isPresent);
   }

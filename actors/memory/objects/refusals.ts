@@ -14,7 +14,7 @@ export function problemWith(value: unknown): string {
   return typeOfPrototype(prototype)?.refusal ?? unmarkedClassProblem(prototype);
 }
 
-export const unmarkedClassProblem = (prototype: object): string =>
+const unmarkedClassProblem = (prototype: object): string =>
   `it is an instance of ${classNameOf(prototype) || 'an unnamed class'}. Mark the class with @TransactionObject, or put the object in an ObjectWrapper`;
 
 export const SYMBOL_KEY_PROBLEM = 'its key is a symbol. Use a string';
@@ -24,7 +24,7 @@ export const EXTRA_PROPERTY_PROBLEM =
   'only objects can have named properties. Put it in an object next to the collection';
 
 /** Throws unless `Content.toArray` gives all that `original` holds. */
-export function checkProperties(original: object, { kind }: ObjectType, pathOf: () => string): void {
+export function checkProperties(original: object, { kind, name }: ObjectType, pathOf: () => string): void {
   const refuse = (key: PropertyKey, problem: string): never => {
     throw new NotShareableError(pathOf() + stepTo(key, 'record'), problem);
   };
@@ -41,6 +41,14 @@ export function checkProperties(original: object, { kind }: ObjectType, pathOf: 
     if (hasExtras) refuse(Object.keys(original).at(-1) ?? '', EXTRA_PROPERTY_PROBLEM);
   } else if (kind !== 'binary') {
     for (const key of Object.keys(original)) refuse(key, EXTRA_PROPERTY_PROBLEM);
+  } else if (ArrayBuffer.isView(original)) {
+    // The tag tells how the array was made, whatever its prototype is now.
+    const madeAs = Reflect.get(Int8Array.prototype, Symbol.toStringTag, original);
+    if (madeAs === (name === 'Buffer' ? 'Uint8Array' : name)) return;
+    throw new NotShareableError(
+      pathOf(),
+      `it is a ${madeAs} with the prototype of ${name}. Make a real ${name}`,
+    );
   }
 }
 

@@ -1,5 +1,6 @@
 import type { Slot } from '../../../machines/vocabulary.ts';
 import type { Field } from '../../../machines/write-history.ts';
+import type { DecodedTransaction } from '../format/batch.ts';
 import type { NestedCall } from './attempt.ts';
 import type { Capture } from './capture.ts';
 import type { TransactionContext } from './context.ts';
@@ -41,6 +42,8 @@ export class Call {
   reads = NO_FIELDS;
   writes = NO_FIELDS;
   bytes: Uint8Array | undefined;
+  /** What `bytes` decode to, if that was worth keeping. */
+  decoded: DecodedTransaction | undefined;
   capture: Capture | undefined;
   result: unknown;
   callbacks: (() => unknown)[] | undefined;

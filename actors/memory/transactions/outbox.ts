@@ -1,12 +1,27 @@
+import type { Chain } from '../../../machines/certification.ts';
 import type { Slot } from '../../../machines/vocabulary.ts';
-import { type EncodedChain, encodeBatch, writeTransaction } from '../format/batch.ts';
+import {
+  type DecodedTransaction,
+  decodeTransaction,
+  encodeBatch,
+  encodeTransaction,
+} from '../format/batch.ts';
 import { ByteWriter } from '../format/bytes.ts';
+import { readBack } from '../format/read-back.ts';
 import { MAX_PENDING_BYTES, MAX_TRANSACTION_BYTES, tooMuchPending, transactionTooLarge } from '../limits.ts';
 import type { UndoLog } from '../objects/content.ts';
 import { distinct, FieldFilter } from '../objects/fields.ts';
 import type { Attempt } from './attempt.ts';
 import type { Call } from './call.ts';
 import { Capture } from './capture.ts';
+
+/** Decoded transactions take many times the room of their bytes, so a long backlog is decoded twice. */
+const KEEP_DECODED_UP_TO_BYTES = 2 ** 20;
+
+interface CallChain {
+  readonly start: Slot;
+  readonly members: readonly Call[];
+}
 
 /** A chain in the making. Its members' writes stay in place until the last has run. */
 export class OpenChain {
@@ -29,20 +44,23 @@ export class OpenChain {
 /** The contents of a batch that is being sealed. */
 class BatchDraft {
   readonly calls: Call[] = [];
-  readonly chains: EncodedChain[] = [];
+  readonly chains: CallChain[] = [];
   sizeBytes = 0;
 
   addChain(start: Slot, members: readonly Call[]): void {
-    const transactions = members.map((call) => call.bytes ?? new Uint8Array(0));
-    this.chains.push({ start, transactions });
-    for (const call of members) this.calls.push(call);
-    for (const bytes of transactions) this.sizeBytes += bytes.length;
+    this.chains.push({ start, members });
+    for (const call of members) {
+      this.calls.push(call);
+      this.sizeBytes += call.bytes?.length ?? 0;
+    }
   }
 }
 
 /** Encodes transactions, and keeps those that ran by themselves until they are sealed. */
 export class Outbox {
   readonly #writer = new ByteWriter();
+  /** The batches that are not yet settled, by their bytes. */
+  readonly #sealed = new Map<Uint8Array, readonly CallChain[]>();
   #unsent: Call[] = [];
   #pendingBytes = 0;
 
@@ -66,12 +84,21 @@ export class Outbox {
     }
     const { losses, reads, writes, capture } = call;
     const creations = capture?.creations ?? [];
-    writeTransaction(this.#writer, { losses, reads, writes, creations, changes: attempt.changes });
-    call.bytes = this.#writer.take();
+    const bytes = encodeTransaction(this.#writer, {
+      losses,
+      reads,
+      writes,
+      creations,
+      changes: attempt.changes,
+    });
+    call.bytes = bytes;
     call.start = attempt.heap.slot;
-    this.#pendingBytes += call.bytes.length;
-    if (call.bytes.length > MAX_TRANSACTION_BYTES) throw transactionTooLarge();
+    this.#pendingBytes += bytes.length;
+    if (bytes.length > MAX_TRANSACTION_BYTES) throw transactionTooLarge();
     if (this.#pendingBytes > MAX_PENDING_BYTES) throw tooMuchPending();
+    // Replicas skip a batch that does not decode, so one such transaction would take the others with it.
+    const decoded = readBack('a value that this transaction stores', () => decodeTransaction(bytes));
+    if (this.#pendingBytes <= KEEP_DECODED_UP_TO_BYTES) call.decoded = decoded;
     // Not sent, but calls that use the changed local objects have to wait for this one as well.
     if (capture) call.writes = writes.concat(capture.changedIds());
     return true;
@@ -80,7 +107,7 @@ export class Outbox {
   forget(call: Call, hasCommitted: boolean): void {
     this.#pendingBytes -= call.bytes?.length ?? 0;
     call.capture?.release(hasCommitted);
-    call.bytes = call.capture = undefined;
+    call.bytes = call.decoded = call.capture = undefined;
   }
 
   add(call: Call): void {
@@ -115,7 +142,33 @@ export class Outbox {
     return draft;
   }
 
-  encodeBatch(chains: readonly EncodedChain[]): Uint8Array {
-    return encodeBatch(this.#writer, chains);
+  /** `forgetBatch` must follow. */
+  encodeBatch(chains: readonly CallChain[]): Uint8Array {
+    const encoded = chains.map(({ start, members }) => ({ start, transactions: members.map(bytesOf) }));
+    const bytes = encodeBatch(this.#writer, encoded);
+    this.#sealed.set(bytes, chains);
+    return bytes;
   }
+
+  forgetBatch(bytes: Uint8Array): void {
+    this.#sealed.delete(bytes);
+  }
+
+  /** What `bytes` decode to, if they are a batch of this outbox and that is still known. */
+  decodedBatch(bytes: Uint8Array): Chain<DecodedTransaction>[] | undefined {
+    const sealed = this.#sealed.get(bytes);
+    if (!sealed) return undefined;
+    const chains: Chain<DecodedTransaction>[] = [];
+    for (const { start, members } of sealed) {
+      const transactions = members.map((call) => call.decoded);
+      if (!transactions.every((transaction) => transaction !== undefined)) return undefined;
+      chains.push({ start, transactions });
+    }
+    return chains;
+  }
+}
+
+function bytesOf({ bytes }: Call): Uint8Array {
+  if (!bytes) throw new Error('A call was sealed without its transaction.');
+  return bytes;
 }

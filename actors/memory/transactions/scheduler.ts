@@ -1,5 +1,7 @@
+import type { Chain } from '../../../machines/certification.ts';
 import { OutcomeUnknownError } from '../../errors.ts';
 import type { BatchOutcome, MemoryHost, SealedBatch } from '../contract.ts';
+import { type DecodedTransaction, decodeBatch } from '../format/batch.ts';
 import { undo } from '../objects/content.ts';
 import { distinct } from '../objects/fields.ts';
 import type { Heap } from '../objects/heap.ts';
@@ -107,7 +109,16 @@ export class Scheduler {
     // A body in the chain may have stopped the replica.
     const bytes = this.#outbox.encodeBatch(this.closedBy ? [] : draft.chains);
     const { calls } = draft;
-    return { bytes, settle: (outcome) => this.#settle(calls, barriers, outcome) };
+    const settle = (outcome: BatchOutcome): void => {
+      this.#outbox.forgetBatch(bytes);
+      this.#settle(calls, barriers, outcome);
+    };
+    return { bytes, settle };
+  }
+
+  /** This replica's own transactions were decoded once already, before they were sent. */
+  decode(bytes: Uint8Array): readonly Chain<DecodedTransaction>[] {
+    return this.#outbox.decodedBatch(bytes) ?? decodeBatch(bytes, this.#heap.format);
   }
 
   publish(): void {
