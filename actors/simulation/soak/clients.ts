@@ -2,8 +2,11 @@ import type { ReplicaId } from '../../../machines/vocabulary.ts';
 import type { TransactionContext } from '../../memory/transactions/context.ts';
 import type { SimulatedCluster, SimulatedReplica } from '../cluster.ts';
 import type { Random } from '../random.ts';
-import { History } from './history.ts';
+import { describeAnomaly, findAnomaly } from './checker.ts';
+import { History, type Outcome } from './history.ts';
 import { readList } from './lists.ts';
+import type { ProgramClient } from './programs/program-client.ts';
+import { Programs } from './programs/programs.ts';
 import { perform, type Request, type Response, Workload } from './workload.ts';
 
 const MAX_PENDING_PER_CLIENT = 10;
@@ -15,32 +18,38 @@ interface Client extends SimulatedReplica {
   watched: number[] | undefined;
   /** An object that it took off the shelf, and that the cluster has probably freed since. */
   keepsake: object | undefined;
+  programs: ProgramClient;
 }
 
-/** Runs the list-append workload on every replica of a simulated cluster, and records its history. */
+/** Runs appends to lists and programs on every replica of a simulated cluster, and checks their answers. */
 export class Clients {
   readonly history = new History();
   readonly workload: Workload;
+  readonly programs: Programs;
   readonly #cluster: SimulatedCluster;
   readonly #random: Random;
   readonly #clients = new Map<ReplicaId, Client>();
+  /** The share of bursts that are programs. */
+  readonly #programShare: number;
   #lives = 0;
 
   constructor(cluster: SimulatedCluster, width: number) {
     this.#cluster = cluster;
     this.#random = cluster.random.fork();
     this.workload = new Workload(this.#random.fork(), width);
+    this.programs = new Programs(this.#random.fork());
+    this.#programShare = this.#random.pick([0.3, 0.5, 0.7]);
     cluster.bootListeners.add((id, replica) => this.#attach(id, replica));
   }
 
-  /** Starts a burst of calls on one replica. */
+  /** Starts a burst of calls. */
   act(): void {
     const random = this.#random;
     const id = random.pick(this.#cluster.ids);
-    const client = this.#clients.get(id);
-    if (!client?.process.isAlive || client.process.isPaused || client.stm.status().phase === 'failed') return;
-    const calls = Math.min(random.pick([1, 1, 1, 2, 5]), MAX_PENDING_PER_CLIENT - client.pending);
-    for (let call = 0; call < calls; call++) void this.call(id, this.workload.next());
+    const client = this.#activeClient(id);
+    if (!client) return;
+    if (random.chance(this.#programShare)) this.#startPrograms(client);
+    else this.#startListCalls(id, client);
     if (random.chance(0.15)) this.#juggle(client);
     if (random.chance(0.03)) client.stm.commit().catch(() => undefined);
   }
@@ -65,6 +74,50 @@ export class Clients {
     return this.#clientOf(id).watched;
   }
 
+  /** Writes down the state of each running replica, for `findWrongAnswer` to compare with the plain twin. */
+  audit(): void {
+    for (const { process, stm, programs } of this.#clients.values()) {
+      if (process.isAlive && stm.status().phase === 'running') this.programs.audit(programs);
+    }
+  }
+
+  /** Describes something that callers were told and that no serial order explains, if there is any. */
+  findWrongAnswer(): string | undefined {
+    const anomaly = findAnomaly(this.history.operations);
+    return anomaly ? describeAnomaly(anomaly) : this.programs.findMismatch();
+  }
+
+  countCalls(): Record<Outcome, number> {
+    const count = (outcome: Outcome): number =>
+      this.history.count(outcome) + this.programs.transcript.count(outcome);
+    return { committed: count('committed'), failed: count('failed'), unknown: count('unknown') };
+  }
+
+  #activeClient(id: ReplicaId): Client | undefined {
+    const client = this.#clients.get(id);
+    const isActive = client?.process.isAlive && !client.process.isPaused;
+    return isActive && client.stm.status().phase !== 'failed' ? client : undefined;
+  }
+
+  #startListCalls(id: ReplicaId, client: Client): void {
+    const calls = Math.min(this.#random.pick([1, 1, 1, 2, 5]), MAX_PENDING_PER_CLIENT - client.pending);
+    for (let call = 0; call < calls; call++) void this.call(id, this.workload.next());
+  }
+
+  /** Programs on one subject, all at once: on one replica they share a batch, and on several they race. */
+  #startPrograms(first: Client): void {
+    const random = this.#random;
+    const { source } = this.programs;
+    const subject = random.pick(source.subjects);
+    for (let left = random.pick([1, 2, 2, 3, 4]); left > 0; left--) {
+      const client = random.chance(0.3) ? first : this.#activeClient(random.pick(this.#cluster.ids));
+      if (!client || client.pending >= MAX_PENDING_PER_CLIENT) continue;
+      const program = source.next(subject, client.programs.keepsakeTags);
+      client.pending++;
+      void client.programs.call(program, this.#signalAfter(program.timeoutMs)).then(() => client.pending--);
+    }
+  }
+
   #clientOf(id: ReplicaId): Client {
     const client = this.#clients.get(id);
     if (!client) throw new RangeError(`Replica ${id} has not been booted.`);
@@ -73,7 +126,15 @@ export class Clients {
 
   #attach(id: ReplicaId, replica: SimulatedReplica): void {
     const name = `replica ${id}, life ${++this.#lives}`;
-    const client: Client = { ...replica, name, pending: 0, watched: undefined, keepsake: undefined };
+    const programs = this.programs.addClient(name, replica.stm);
+    const client: Client = {
+      ...replica,
+      name,
+      pending: 0,
+      watched: undefined,
+      keepsake: undefined,
+      programs,
+    };
     this.#clients.set(id, client);
     replica.stm.watch(
       ({ registry }) => readList(registry, this.workload.firstKey),

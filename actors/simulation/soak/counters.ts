@@ -9,6 +9,7 @@ import { MANIFEST_PREFIX, manifestSchema } from '../../replica/storage/records.t
 import type { SimulatedCluster } from '../cluster.ts';
 import type { SimulatedDisk } from '../disk.ts';
 import { FAULT_NAMES, type FaultName } from './faults.ts';
+import type { ProgramCall } from './programs/transcript.ts';
 
 interface MachineStep {
   event: ReplicaEvent;
@@ -90,6 +91,19 @@ const CERTIFICATION_SIGNS: Signs<Certification & { engine: Engine }> = {
   'abort for a freed object': ({ aborts }) => aborts.some(({ cause }) => cause === 'inapplicable'),
 };
 
+const PROGRAM_SIGNS: Signs<ProgramCall> = {
+  'program committed': ({ program, outcome }) => program.isWriter && outcome === 'committed',
+  'program run again after a conflict': ({ program, runs }) => program.isWriter && runs > program.retries + 1,
+  'program committed after a retry': ({ program, outcome }) => program.retries > 0 && outcome === 'committed',
+  'program answered without a commit': ({ program, outcome, answer }) =>
+    !!answer && (!program.isWriter || outcome === 'failed'),
+  'program with an odd value failed': ({ program, outcome, runs }) =>
+    !!program.oddity && outcome === 'failed' && runs > program.retries,
+  'held object stored again': ({ program, outcome }) =>
+    outcome === 'committed' &&
+    program.steps.some(({ action, tag }) => action.name === 'storeAgain' && tag > 0),
+};
+
 const FALLBACK = 'older checkpoint used';
 
 /** How often each fault struck and each rare path ran. */
@@ -98,12 +112,17 @@ export type Counters = Record<string, number>;
 export const faultCounter = (name: FaultName): string => `fault: ${name}`;
 
 export function emptyCounters(): Counters {
-  const paths = [...Object.values(STEP_SIGNS), CERTIFICATION_SIGNS].flatMap(Object.keys);
+  const paths = [...Object.values(STEP_SIGNS), CERTIFICATION_SIGNS, PROGRAM_SIGNS].flatMap(Object.keys);
   return Object.fromEntries([...FAULT_NAMES.map(faultCounter), ...paths, FALLBACK].map((name) => [name, 0]));
 }
 
 export function count(counters: Counters, name: string, times = 1): void {
   counters[name] = (counters[name] ?? 0) + times;
+}
+
+export function countPrograms(counters: Counters, calls: readonly ProgramCall[]): void {
+  for (const [name, shows] of Object.entries(PROGRAM_SIGNS))
+    count(counters, name, calls.filter(shows).length);
 }
 
 /** Counts the rare paths that the replicas of `cluster` take from now on. */

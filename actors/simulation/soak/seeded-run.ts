@@ -3,9 +3,8 @@ import { messageOf } from '../../errors.ts';
 import { replicaOf } from '../../replica/stm.ts';
 import { SimulatedCluster } from '../cluster.ts';
 import { CALM_NETWORK } from '../network.ts';
-import { describeAnomaly, findAnomaly } from './checker.ts';
 import { Clients } from './clients.ts';
-import { type Counters, count, countRarePaths, faultCounter } from './counters.ts';
+import { type Counters, count, countPrograms, countRarePaths, faultCounter } from './counters.ts';
 import { isAppend, type Outcome } from './history.ts';
 import { type FaultRecord, Nemesis } from './nemesis.ts';
 import { drawSetup, type Setup } from './setup.ts';
@@ -89,6 +88,7 @@ class Script {
       this.cluster.network.faults = CALM_NETWORK;
       if (this.nemesis.isProgressPromised) await this.#recover();
       else await this.#work(STRANDED_PHASE_MS);
+      this.#clients.audit();
       return this.report(undefined);
     } catch (error) {
       return this.report(messageOf(error));
@@ -97,21 +97,16 @@ class Script {
 
   report(failure: string | undefined): Report {
     const { cluster, setup, nemesis } = this;
-    const { history } = this.#clients;
-    const anomaly = findAnomaly(history.operations);
     const counters = { ...this.#counters };
     for (const { name } of nemesis.log) count(counters, faultCounter(name));
+    countPrograms(counters, this.#clients.programs.transcript.calls);
     return {
       seed: cluster.seed,
       setup,
-      failure: anomaly ? describeAnomaly(anomaly) : failure,
+      failure: this.#clients.findWrongAnswer() ?? failure,
       faults: nemesis.log,
       counters,
-      calls: {
-        committed: history.count('committed'),
-        failed: history.count('failed'),
-        unknown: history.count('unknown'),
-      },
+      calls: this.#clients.countCalls(),
       wasProgressDemanded: nemesis.isProgressPromised,
       steps: cluster.scheduler.steps,
       simulatedMs: cluster.scheduler.nowMs,

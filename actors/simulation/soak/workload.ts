@@ -18,6 +18,10 @@ const APPENDS_PER_LIST = 40;
 /** What a call that was never sent rejects with when a fault stops its replica. */
 const REASONS_TO_STOP = [NotRunningError, StorageError, ClusterMismatchError];
 
+/** Whether a call that rejected with `error` was given up, or stopped by a fault, before it was sent. */
+export const isExcusedByFault = (error: unknown, signal: AbortSignal | undefined): boolean =>
+  (!!signal?.aborted && error === signal.reason) || REASONS_TO_STOP.some((reason) => error instanceof reason);
+
 /** One transaction to run. Plain data, so that it can be sent to another process. */
 export interface Request {
   steps: Step[];
@@ -116,9 +120,7 @@ export async function perform(
     const { steps } = request;
     if (error instanceof OutcomeUnknownError) return { outcome: 'unknown', steps };
     const isExcused =
-      (signal?.aborted && error === signal.reason) ||
-      (request.rollsBack && error instanceof RollbackError) ||
-      REASONS_TO_STOP.some((reason) => error instanceof reason);
+      isExcusedByFault(error, signal) || (request.rollsBack && error instanceof RollbackError);
     if (isExcused && callbacks === 0) return { outcome: 'failed', steps };
     return { outcome: 'unknown', steps, complaint: `A call rejected with: ${messageOf(error)}` };
   }

@@ -1,0 +1,84 @@
+import { caughtBy, mutant } from '../mutant.ts';
+
+const ACCESS = 'actors/memory/handles/access.ts';
+const ARRAY = 'actors/memory/handles/array.ts';
+const COLLECTION = 'actors/memory/handles/collection.ts';
+const RECORD = 'actors/memory/handles/record.ts';
+const ATTEMPT = 'actors/memory/transactions/attempt.ts';
+
+const MISSED_CONFLICTS = [
+  mutant('map-values-not-read', "A Map's values are not read when it is iterated.", COLLECTION, [
+    "cell.type.kind === 'map' ? read(cell, key) : key",
+    "cell.type.kind === 'map' ? cell.content.get(key) : key",
+  ]),
+  mutant(
+    'element-write-unseen',
+    'A write to one element of a typed array does not conflict with a read through a method.',
+    ACCESS,
+    [" || cell.type.kind === 'binary'", ''],
+  ),
+  mutant('long-splice-unseen', 'A splice of more than 64 elements does not conflict.', ACCESS, [
+    'attempt.writes.push(id);',
+    'if (touched <= LISTED_INDEXES) attempt.writes.push(id);',
+  ]),
+  mutant(
+    'long-splice-cut-short',
+    'A long splice conflicts on its first 64 elements only.',
+    ACCESS,
+    ['movesTheRest || touched > LISTED_INDEXES', 'movesTheRest'],
+    ['index < start + touched;', 'index < start + Math.min(touched, LISTED_INDEXES);'],
+  ),
+  mutant('shift-moves-nothing', 'A shift does not conflict on the elements that it moves.', ACCESS, [
+    'movesTheRest || touched > LISTED_INDEXES',
+    'touched > LISTED_INDEXES',
+  ]),
+  mutant('clear-unseen', 'Clearing a collection conflicts only with a read of its size.', ACCESS, [
+    'attempt?.writes.push(cell.id);',
+    'attempt?.writes.push(fieldOf(cell.id, SHAPE));',
+  ]),
+  mutant('deletion-keeps-shape', 'A deletion does not conflict with a read of the size.', ACCESS, [
+    '(previous === ABSENT) !== (value === ABSENT)',
+    '(previous === ABSENT && value !== ABSENT)',
+  ]),
+  mutant('field-names-not-read', "Listing an object's fields is not a read.", RECORD, [
+    'track(cell, SHAPE);',
+    '',
+  ]),
+  mutant('holes-not-read', 'Asking whether an array has an index is not a read.', ARRAY, [
+    'return index < 0 ? ABSENT : read(cell, index);',
+    'return index < 0 ? ABSENT : cell.content.get(index);',
+  ]),
+  mutant(
+    'date-copy-not-read',
+    'Copying a Date with `new Date` is not a read.',
+    'actors/memory/handles/handle.ts',
+    ["if (cell.type.kind === 'date') track(cell, 0);", ''],
+  ),
+];
+
+const WRONG_EFFECTS = [
+  mutant('nested-throw-commits', 'The writes of a nested body that threw are still sent.', ATTEMPT, [
+    'const lists = [this.writes, this.changes, this.stores,',
+    'const lists = [this.writes, this.stores,',
+  ]),
+  mutant(
+    'nested-throw-keeps-draft',
+    "A nested body that threw leaves its change in a wrapper's value.",
+    ATTEMPT,
+    ['this.drafts = undefined;', ''],
+  ),
+  mutant(
+    'nested-fresh-ignored',
+    'A nested call cannot ask for a fresh read.',
+    'actors/memory/transactions/nesting.ts',
+    ['attempt.wantsFresh = true', 'attempt.wantsFresh = false'],
+  ),
+  mutant(
+    'watchers-miss-checkpoint',
+    'Watchers do not hear of a checkpoint.',
+    'actors/memory/transactions/wakeups.ts',
+    ['for (const sleeper of this.#fieldsOf.keys()) this.#due.add(sleeper);', ''],
+  ),
+];
+
+export const MUTANTS = caughtBy('simulation', [...MISSED_CONFLICTS, ...WRONG_EFFECTS]);
