@@ -27,6 +27,7 @@ export const CALM_NETWORK: NetworkFaults = {
 /** A packet on its way. */
 export class Flight {
   arrivesAtMs: number;
+  #messages: Message[] | undefined;
 
   constructor(
     readonly from: ReplicaId,
@@ -38,13 +39,16 @@ export class Flight {
   }
 
   get messages(): Message[] {
-    return decodePacket(this.bytes).messages;
+    this.#messages ??= decodePacket(this.bytes).messages;
+    return this.#messages;
   }
 
   carries(type: Message['type']): boolean {
     return this.messages.some((message) => message.type === type);
   }
 }
+
+const linkOf = (from: ReplicaId, to: ReplicaId): number => from * 2 ** 16 + to;
 
 interface Endpoint {
   process: SimulatedProcess;
@@ -63,7 +67,7 @@ export class SimulatedNetwork {
   readonly #scheduler: Scheduler;
   readonly #random: Random;
   readonly #endpoints = new Map<ReplicaId, Endpoint>();
-  readonly #cuts = new Set<string>();
+  readonly #cuts = new Set<number>();
 
   constructor(scheduler: Scheduler, random: Random, faults: NetworkFaults) {
     this.#scheduler = scheduler;
@@ -72,7 +76,7 @@ export class SimulatedNetwork {
   }
 
   cutOneWay(from: ReplicaId, to: ReplicaId): void {
-    this.#cuts.add(`${from}>${to}`);
+    this.#cuts.add(linkOf(from, to));
   }
 
   cut(a: ReplicaId, b: ReplicaId): void {
@@ -81,7 +85,7 @@ export class SimulatedNetwork {
   }
 
   mendOneWay(from: ReplicaId, to: ReplicaId): void {
-    this.#cuts.delete(`${from}>${to}`);
+    this.#cuts.delete(linkOf(from, to));
   }
 
   mend(a: ReplicaId, b: ReplicaId): void {
@@ -94,7 +98,7 @@ export class SimulatedNetwork {
   }
 
   isCut(from: ReplicaId, to: ReplicaId): boolean {
-    return this.#cuts.has(`${from}>${to}`);
+    return this.#cuts.has(linkOf(from, to));
   }
 
   transportFor(id: ReplicaId, process: SimulatedProcess, access: Access): Transport {

@@ -5,8 +5,20 @@ interface Task {
   run: (() => void) | undefined;
 }
 
+/** Real timers and I/O, such as a test's timeout, get a turn this often. */
+const STEPS_PER_LOOP_TURN = 64;
+
+const nextTick = globalThis.process?.versions?.node ? globalThis.process.nextTick : undefined;
+const RESOLVED = Promise.resolve();
+
 /** Resolves after every promise job that is pending now, and every job that those queue. */
 function drainPromiseJobs(): Promise<void> {
+  if (!nextTick) return turnEventLoop();
+  // Node runs a tick that a promise job has queued once no job is left, and makes no system call for it.
+  return new Promise((resolve) => void RESOLVED.then(() => nextTick(resolve)));
+}
+
+function turnEventLoop(): Promise<void> {
   if (typeof setImmediate === 'function') return new Promise((resolve) => setImmediate(resolve));
   return new Promise((resolve) => {
     const { port1, port2 } = new MessageChannel();
@@ -40,7 +52,7 @@ export class Scheduler {
 
   /** Lets promise jobs that were queued from outside take effect. */
   flush(): Promise<void> {
-    return drainPromiseJobs();
+    return turnEventLoop();
   }
 
   /** Runs the next task due by `untilMs`. Without one, moves time there and returns false. */
@@ -51,7 +63,7 @@ export class Scheduler {
       this.nowMs = task.atMs;
       this.steps++;
       task.run();
-      await drainPromiseJobs();
+      await (this.steps % STEPS_PER_LOOP_TURN === 0 ? turnEventLoop() : drainPromiseJobs());
       return true;
     }
     if (Number.isFinite(untilMs)) this.nowMs = Math.max(this.nowMs, untilMs);

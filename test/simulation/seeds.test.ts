@@ -2,6 +2,7 @@ import { expect, test } from 'vitest';
 import { createSeededRun, runSeed } from '../../actors/simulation/soak/seeded-run.ts';
 import { FAILURE_MODELS } from '../../machines/vocabulary.ts';
 import { Campaign, describeFailure } from './campaign.ts';
+import { runSeeds } from './pool.ts';
 
 const SEEDS = 200;
 /** Any change to the protocol reshuffles all runs, and may leave the rarest path to a later seed. */
@@ -9,9 +10,11 @@ const MAX_SEEDS = 800;
 
 test(`${SEEDS} seeds pass, and take every rare path`, { timeout: 600_000 }, async () => {
   const campaign = new Campaign();
-  for (let seed = 1; seed <= (campaign.pathsNotTaken.length > 0 ? MAX_SEEDS : SEEDS); seed++) {
-    const report = await campaign.run(seed);
-    if (report.failure) expect.fail(describeFailure(report));
+  for await (const result of runSeeds(1, MAX_SEEDS, { jobs: 2 })) {
+    campaign.add(result);
+    const failure = describeFailure(result);
+    if (failure) expect.fail(failure);
+    if (campaign.runs >= SEEDS && campaign.pathsNotTaken.length === 0) break;
   }
   expect(campaign.pathsNotTaken).toEqual([]);
   expect([...campaign.failureModels].sort()).toEqual(FAILURE_MODELS.toSorted());
