@@ -49,6 +49,22 @@ export class ClusterMismatchError extends PaxosStmError {
   }
 }
 
+/** This replica and a voter have applied the same slots and hold different state. The call had no effect. */
+export class DivergenceError extends PaxosStmError {
+  override name = 'DivergenceError';
+  constructor(message: string) {
+    super('DIVERGED', message);
+  }
+}
+
+/** The call needs a newer format than the cluster has yet. It had no effect. */
+export class UpgradePendingError extends PaxosStmError {
+  override name = 'UpgradePendingError';
+  constructor(message: string) {
+    super('UPGRADE_PENDING', message);
+  }
+}
+
 /** Bytes from a peer or from the store are not what this version writes. */
 export class MalformedDataError extends PaxosStmError {
   override name = 'MalformedDataError';

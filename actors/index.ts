@@ -2,12 +2,14 @@ export {
   AccessDeniedError,
   ClusterMismatchError,
   ConfigurationError,
+  DivergenceError,
   MalformedDataError,
   NetworkError,
   NotRunningError,
   OutcomeUnknownError,
   PaxosStmError,
   StorageError,
+  UpgradePendingError,
 } from './errors.ts';
 export { ArrayWrapper } from './memory/array-wrapper.ts';
 export * from './memory/errors.ts';

@@ -1,6 +1,6 @@
 import { and, assign, enqueueActions, not, setup } from 'xstate';
 import { type Effect, type EventOf, eventOf, isResendDue, send } from './events.ts';
-import { abortedIn, hasExpired, turnOf } from './sessions.ts';
+import { hasExpired, turnOf, verdictsIn } from './sessions.ts';
 import {
   type Ballot,
   type BatchId,
@@ -124,9 +124,9 @@ export const broadcaster = setup({
     }),
     settleCertified: enqueueActions(({ context: { outstanding }, event, enqueue }) => {
       let settled = 0;
-      for (const { batch, aborted } of eventOf(event, 'certified').verdicts) {
+      for (const { batch, judged, aborted } of eventOf(event, 'certified').verdicts) {
         if (batch !== outstanding[settled]?.batch) continue;
-        enqueue.emit({ type: 'settle', batch, outcome: aborted });
+        enqueue.emit({ type: 'settle', batch, outcome: aborted, judged });
         settled++;
       }
       enqueue.assign({ outstanding: outstanding.slice(settled), ageTicks: 0 });
@@ -136,7 +136,9 @@ export const broadcaster = setup({
       const covered = outstanding.filter(({ batch }) => turnOf(sessions, batch) === 'past');
       enqueue.assign({ outstanding: outstanding.slice(covered.length) });
       for (const { batch } of covered) {
-        enqueue.emit({ type: 'settle', batch, outcome: abortedIn(sessions, batch) ?? 'unknown' });
+        const known = verdictsIn(sessions, batch);
+        if (known) enqueue.emit({ type: 'settle', batch, outcome: known.aborted, judged: known.judged });
+        else enqueue.emit({ type: 'settle', batch, outcome: 'unknown' });
       }
     }),
     // Having seen every slot, it knows that these batches never counted. Across a checkpoint it cannot know.

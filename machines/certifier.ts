@@ -1,4 +1,5 @@
 import { assign, emit, enqueueActions, setup } from 'xstate';
+import { formatRaisedBy, isCommand } from './commands.ts';
 import { type Effect, type EventOf, eventOf, tell } from './events.ts';
 import {
   admit,
@@ -47,6 +48,7 @@ export const certifier = setup({
   guards: {
     everyBatchIsNext: ({ context, event }) => areAllNext(context.sessions, eventOf(event, 'decided').value),
     slotIsExhausted: ({ context }) => context.remaining.length === 0,
+    batchIsCommand: ({ context }) => isCommand(batchOf(context)),
     batchIsReaders: ({ context }) => batchOf(context).startsWith(READER_MARK),
     sessionHasExpired: ({ context }) => hasExpired(context.sessions, parseBatchId(batchOf(context)).session),
     batchIsDuplicate: ({ context }) => turnOf(context.sessions, batchOf(context)) === 'past',
@@ -74,6 +76,9 @@ export const certifier = setup({
     }),
     certifyUncounted: emit(
       ({ context }): Effect => ({ type: 'certify', slot: context.slot, batch: batchOf(context) }),
+    ),
+    raiseFormat: emit(
+      ({ context }): Effect => ({ type: 'raiseFormat', format: formatRaisedBy(batchOf(context)) }),
     ),
     skipBatch: assign({ remaining: ({ context }) => context.remaining.slice(1) }),
     announceExpiry: emit(({ context }) =>
@@ -112,6 +117,7 @@ export const certifier = setup({
     certifying: {
       always: [
         { guard: 'slotIsExhausted', target: 'waiting', actions: 'finishSlot' },
+        { guard: 'batchIsCommand', actions: ['raiseFormat', 'skipBatch'] },
         // It is empty, so repeating it is harmless, and readers cannot crowd writers out of the table.
         { guard: 'batchIsReaders', actions: ['certifyUncounted', 'skipBatch'] },
         { guard: 'sessionHasExpired', actions: ['announceExpiry', 'skipBatch'] },

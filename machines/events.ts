@@ -1,5 +1,7 @@
 import { assertEvent, type EventObject } from 'xstate';
-import type { Cluster, Message, Received, Seed } from './messages.ts';
+import type { Dissenter } from './dissent.ts';
+import type { Format } from './format-versions.ts';
+import type { Cluster, Message, Received, Seed, VoteMark } from './messages.ts';
 import type { SessionTable } from './sessions.ts';
 import type { Ballot, BatchId, ReplicaId, Session, Slot, Value, Vote } from './vocabulary.ts';
 
@@ -9,9 +11,17 @@ export interface Trust {
   through: Slot;
 }
 
-/** The verdicts on a batch: the indexes of its aborted transactions. */
+/** What a voter's store says that it has promised, voted and applied. */
+export interface StoredMemory {
+  trust: Trust;
+  votes: Vote[];
+  applied: Slot;
+}
+
+/** The verdicts on a batch: of its first `judged` transactions, all committed but those listed. */
 export interface Verdicts {
   batch: BatchId;
+  judged: number;
   aborted: number[];
 }
 
@@ -52,7 +62,11 @@ export type Notice =
   | { type: 'caughtUp' }
   | { type: 'checkpointWanted' }
   | { type: 'checkpointEnded' }
-  | { type: 'transferFailed' };
+  | { type: 'transferFailed' }
+  | { type: 'formatRaised'; format: Format }
+  /** Whether the transport has peers that have not said that they know the newest format. */
+  | { type: 'olderPeers'; arePresent: boolean }
+  | ({ type: 'differs' } & Dissenter);
 
 /** What a replica found in its store. */
 export interface Loaded {
@@ -62,10 +76,14 @@ export interface Loaded {
   /** `null` unless every promise and vote it ever made is accounted for. */
   trust: Trust | null;
   votes: Vote[];
+  applied: Slot;
   damaged: boolean;
 }
 
-export type ReplicaEvent = Received | Signal | Notice;
+/** The replica adds to a voter's greeting the latest vote of that voter that it has heard of. */
+export type Greeting = Received<'hello'> & { witnessed?: VoteMark };
+
+export type ReplicaEvent = Exclude<Received, { type: 'hello' }> | Greeting | Signal | Notice;
 export type EventOf<Type extends ReplicaEvent['type']> = Extract<ReplicaEvent, { type: Type }>;
 
 /** 'voters' includes the sender, 'others' does not, and 'clients' are the non-voters lately heard from. */
@@ -80,9 +98,17 @@ export type Effect =
   /** Answered by `certified`, together with those that directly follow it. */
   | { type: 'certify'; slot: Slot; batch: BatchId }
   | { type: 'finishSlot'; slot: Slot }
-  | { type: 'settle'; batch: BatchId; outcome: number[] | 'dropped' | 'unknown' }
+  /** `outcome` and `judged` are the batch's verdicts, if it has any. */
+  | { type: 'settle'; batch: BatchId; outcome: number[]; judged: number }
+  | { type: 'settle'; batch: BatchId; outcome: 'dropped' | 'unknown' }
+  /** Answered by `formatRaised`, unless that format is in force already. */
+  | { type: 'raiseFormat'; format: Format }
   /** Answered by `joined`, once the cluster and the trust are stored together. */
   | { type: 'join'; cluster: Cluster; trust: Trust | null }
+  /** Stores that the store cannot be trusted. */
+  | { type: 'distrust' }
+  /** The voters whose state differs from this replica's. While there are any, it commits nothing. */
+  | { type: 'reportDivergence'; dissenters: Dissenter[] }
   /** Answered by `caughtUp`. */
   | { type: 'catchUp' }
   | { type: 'ready' }

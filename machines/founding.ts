@@ -1,5 +1,6 @@
 import type { Trust } from './events.ts';
-import type { Cluster, Received, Seed } from './messages.ts';
+import { FIRST_FORMAT, type Format } from './format-versions.ts';
+import type { Cluster, Received, Seed, VoteMark } from './messages.ts';
 import { type FailureModel, majorityOf, type ReplicaId } from './vocabulary.ts';
 
 /** What a voter says of itself. */
@@ -12,15 +13,21 @@ export interface Profile {
   seed: Seed | null;
   cluster: Cluster | null;
   lostMemory: boolean;
+  /** The newest format that it lets the cluster take. */
+  accepts: Format;
 }
 
 export interface Acquaintance extends Profile {
   id: ReplicaId;
+  /** The latest vote of this replica that it has heard of. */
+  witnessed?: VoteMark;
 }
 
 export function acquaintanceOf(introduction: Received<'introduction'>): Acquaintance {
   const { from, token, members, failureModel, bootstrap, seed, cluster, lostMemory } = introduction;
-  return { id: from, token, members, failureModel, bootstrap, seed, cluster, lostMemory };
+  const { accepts = FIRST_FORMAT, witnessed } = introduction;
+  const profile = { token, members, failureModel, bootstrap, seed, cluster, lostMemory, accepts };
+  return { id: from, ...profile, ...(witnessed && { witnessed }) };
 }
 
 /** Why `own` and `peer` cannot belong to one cluster, if they cannot. A non-voter has no members. */
@@ -64,16 +71,21 @@ export function founderAmong(
   return candidates.length > 0 ? Math.min(...candidates.map(({ id }) => id)) : undefined;
 }
 
-export const newCluster = (id: string, own: Profile, met: Acquaintance[]): Cluster => ({
-  id,
-  members: own.members,
-  failureModel: own.failureModel,
-  founders: own.members.map((_, voter) => met.find((peer) => peer.id === voter)?.token ?? null),
-  seed: own.seed,
-});
+export function newCluster(id: string, own: Profile, met: Acquaintance[]): Cluster {
+  const { members, failureModel, seed } = own;
+  const founders = members.map((_, voter) => met.find((peer) => peer.id === voter)?.token ?? null);
+  // A restored state brings its own format, which only the log can raise.
+  const format = seed ? FIRST_FORMAT : Math.min(...met.map(({ accepts }) => accepts));
+  return { id, members, failureModel, founders, seed, ...(format > FIRST_FORMAT && { format }) };
+}
 
 /** A store that is still as it was at the founding has never voted, so it has nothing to make up for. */
-export const founderTrust = (cluster: Cluster, id: ReplicaId, own: Profile): Trust | null =>
-  cluster.founders[id] === own.token && !own.lostMemory
+export const founderTrust = (
+  cluster: Cluster,
+  id: ReplicaId,
+  own: Profile,
+  met: Acquaintance[],
+): Trust | null =>
+  cluster.founders[id] === own.token && !own.lostMemory && !met.some(({ witnessed }) => witnessed)
     ? { ballot: 0, through: cluster.seed?.slot ?? 0 }
     : null;

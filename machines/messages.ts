@@ -1,11 +1,24 @@
 import * as v from 'valibot';
-import { FAILURE_MODELS, type ReplicaId } from './vocabulary.ts';
+import { COMMAND_PATTERN } from './commands.ts';
+import { type Ballot, FAILURE_MODELS, type ReplicaId, type Slot } from './vocabulary.ts';
 
 const count = v.pipe(v.number(), v.safeInteger(), v.minValue(0));
 const name = v.pipe(v.string(), v.maxLength(300));
-const batch = v.pipe(v.string(), v.regex(/^\w{1,32}@\d{1,15}#\d{1,15}$/));
+const BATCH_PATTERN = /^\w{1,32}@\d{1,15}#\d{1,15}$/;
+const batch = v.pipe(
+  v.string(),
+  v.check((id) => BATCH_PATTERN.test(id) || COMMAND_PATTERN.test(id)),
+);
 const value = v.array(batch);
 const vote = v.object({ slot: count, ballot: count, value });
+
+/** A voter's latest vote. */
+const voteMark = v.tuple([count, count]);
+export type VoteMark = [ballot: Ballot, slot: Slot];
+
+/** A voter that keeps the format from rising: it, or one of its non-voters, is not ready or cannot be asked. */
+const holdout = v.object({ id: count, cause: v.picklist(['older', 'held', 'absent', 'clients']) });
+export type Holdout = v.InferOutput<typeof holdout>;
 
 /** The restored state from which a cluster starts: its last slot, and a digest to tell seeds apart. */
 const seed = v.object({ slot: count, digest: count });
@@ -18,17 +31,20 @@ const cluster = v.object({
   /** By voter id, the token of each empty store that took part in the founding. */
   founders: v.array(v.nullable(name)),
   seed: v.nullable(seed),
+  /** The format in force before its first slot, unless that is the first format. */
+  format: v.optional(count),
 });
 export type Cluster = v.InferOutput<typeof cluster>;
 
 /** The pieces that stored records share with messages. */
-export const shapes = { count, name, value, vote, seed, cluster };
+export const shapes = { count, name, value, vote, voteMark, seed, cluster };
 
 const message = <const Type extends string, const Entries extends v.ObjectEntries>(
   type: Type,
   entries: Entries,
 ) => v.object({ type: v.literal(type), ...entries });
 
+// Release 1 ignores fields that it does not know, and never sends them. Hence the optional ones.
 export const MESSAGE_SCHEMAS = [
   // Electing a leader. `campaign` ties each answer to the attempt that asked for it.
   message('probe', { campaign: name, decided: count }),
@@ -55,7 +71,14 @@ export const MESSAGE_SCHEMAS = [
   message('chunk', { transfer: name, index: count, last: v.boolean(), bytes: v.instance(Uint8Array) }),
 
   // Founding and rejoining. An answer repeats the asker's `life`, so one from before a crash never counts.
-  message('hello', { life: name, token: name, isMember: v.boolean() }),
+  message('hello', {
+    life: name,
+    token: name,
+    isMember: v.boolean(),
+    /** The newest format that the sender lets the cluster take. */
+    accepts: v.optional(count),
+    hasOlderClients: v.optional(v.boolean()),
+  }),
   message('introduction', {
     life: name,
     token: name,
@@ -66,9 +89,16 @@ export const MESSAGE_SCHEMAS = [
     cluster: v.nullable(cluster),
     lostMemory: v.boolean(),
     metEarlierLife: v.boolean(),
+    accepts: v.optional(count),
+    holdouts: v.optional(v.array(holdout)),
+    /** The greeter's latest vote that the sender has heard of. */
+    witnessed: v.optional(voteMark),
   }),
   message('rejoin', { life: name }),
   message('welcome', { life: name, ballot: count, through: count }),
+
+  // From format 2. By `slot`, the recipient in its `life` had applied something else than the sender.
+  message('diverged', { life: name, senderLife: name, slot: count }),
 ] as const;
 
 type WithPlainBytes<M> = M extends { bytes: unknown } ? Omit<M, 'bytes'> & { bytes: Uint8Array } : M;

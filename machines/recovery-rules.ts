@@ -1,5 +1,17 @@
 import { assign, emit, enqueueActions, setup } from 'xstate';
-import { type Effect, type EventOf, eventOf, isResendDue, send, type Trust, tell } from './events.ts';
+import { commandToRaise } from './commands.ts';
+import { type Dissenter, votersAmong, withDissenter } from './dissent.ts';
+import {
+  type Effect,
+  type EventOf,
+  eventOf,
+  isResendDue,
+  type StoredMemory,
+  send,
+  type Trust,
+  tell,
+} from './events.ts';
+import { FIRST_FORMAT, type Format, NEWEST_FORMAT } from './format-versions.ts';
 import {
   type Acquaintance,
   acquaintanceOf,
@@ -10,10 +22,22 @@ import {
   type Profile,
 } from './founding.ts';
 import type { Cluster } from './messages.ts';
+import {
+  afterTick,
+  hasOlderClients,
+  holdoutsOf,
+  type Upgrade,
+  withGreeting,
+  withoutVoter,
+} from './upgrade.ts';
 import { type FailureModel, isVoter, type Life, majorityOf, type ReplicaId } from './vocabulary.ts';
+import { predates } from './witness.ts';
 
 /** A transfer whose next chunk takes this many times the usual patience has stalled. */
 export const TRANSFER_PATIENCE_FACTOR = 5;
+
+/** How long a restarted voter that has met one peer waits for the rest, who may be redialling it. */
+const WITNESS_TICKS = 2;
 
 export interface RecoveryInput {
   id: ReplicaId;
@@ -22,6 +46,8 @@ export interface RecoveryInput {
   failureModel: FailureModel;
   bootstrap: boolean;
   patienceTicks: number;
+  /** The newest format that it lets the cluster take. By default, the newest that there is. */
+  accepts?: Format;
 }
 
 export interface RecoveryContext {
@@ -35,6 +61,10 @@ export interface RecoveryContext {
   firstTokens: (string | null)[];
   /** The cluster being stored. Peers hear of it only afterwards. */
   joining: { cluster: Cluster; trust: Trust | null } | null;
+  /** What its store holds, until its peers have had their say on it. */
+  unchecked: StoredMemory | null;
+  upgrade: Upgrade;
+  dissenters: Dissenter[];
   waitedTicks: number;
   isCheckpointDue: boolean;
   transfers: number;
@@ -55,7 +85,13 @@ export type RecoveryEvent = EventOf<
   | 'chunk'
   | 'installed'
   | 'transferFailed'
+  | 'formatRaised'
+  | 'olderPeers'
+  | 'leaderChanged'
+  | 'differs'
+  | 'diverged'
   | 'linkUp'
+  | 'linkDown'
   | 'tick'
 >;
 
@@ -92,8 +128,25 @@ function fatalDifference(
 
 const refusal = (reason: string): Effect => ({ type: 'refuse', reason });
 
-const helloOf = ({ life, own }: RecoveryContext) =>
-  ({ type: 'hello', life, token: own.token, isMember: own.cluster !== null }) as const;
+const helloOf = ({ life, own: { token, cluster, accepts }, upgrade }: RecoveryContext) =>
+  ({
+    type: 'hello',
+    life,
+    token,
+    isMember: cluster !== null,
+    accepts,
+    hasOlderClients: hasOlderClients(upgrade),
+  }) as const;
+
+const foundingFormatOf = (cluster: Cluster | null): Effect[] =>
+  cluster?.format ? [{ type: 'raiseFormat', format: cluster.format }] : [];
+
+function dissenterIn(event: RecoveryEvent): Dissenter {
+  const news = eventOf(event, ['differs', 'diverged']);
+  return news.type === 'differs'
+    ? { id: news.id, life: news.life, slot: news.slot }
+    : { id: news.from, life: news.senderLife, slot: news.slot };
+}
 
 const pullsOf = ({ transfer }: RecoveryContext): Effect[] =>
   transfer ? [send(transfer.from, { type: 'pull', transfer: transfer.name, index: transfer.index })] : [];
@@ -114,7 +167,7 @@ export const recoveryRules = setup({
     isCrashStop: ({ context }) => context.own.failureModel === 'CrashStop',
 
     answersThisLife: ({ context, event }) =>
-      eventOf(event, ['introduction', 'welcome']).life === context.life,
+      eventOf(event, ['introduction', 'welcome', 'diverged']).life === context.life,
     belongsToAnotherCluster: ({ context, event }) =>
       fatalDifference(context, eventOf(event, 'introduction')) !== undefined,
     peerMetEarlierLife: ({ event }) => eventOf(event, 'introduction').metEarlierLife,
@@ -134,9 +187,30 @@ export const recoveryRules = setup({
     tooManyLostTheirMemory: ({ context }) => hasLostItsMajority(context),
     hasWaitedLongEnough: ({ context }) => context.waitedTicks >= context.patienceTicks,
     hasMetNobody: ({ context }) => context.met.length === 0,
+    peerWitnessedLaterVote: ({ context }) => {
+      const { unchecked } = context;
+      return likeMinded(context).some(
+        ({ witnessed }) => witnessed && unchecked && predates(unchecked, witnessed),
+      );
+    },
+    witnessesHaveSpoken: ({ context: { met, own, waitedTicks, patienceTicks } }) =>
+      met.length >= own.members.length - 1 || waitedTicks >= Math.min(WITNESS_TICKS, patienceTicks),
+
+    formatIsNewest: ({ context }) => context.upgrade.inForce >= NEWEST_FORMAT,
+    everyoneAcceptsNewestFormat: ({ context }) =>
+      isVoter(context.id) && context.own.cluster !== null && holdoutsOf(context).length === 0,
+
+    voterDissents: ({ context }) => votersAmong(context.dissenters).length > 0,
+    hasDissenters: ({ context }) => context.dissenters.length > 0,
+    dissenterHasRestarted: ({ context, event }) => {
+      const { from, life } = eventOf(event, 'hello');
+      return context.dissenters.some((dissenter) => dissenter.id === from && dissenter.life !== life);
+    },
 
     keepsCheckpoints: ({ context }) => keepsStateInStore(context.own.failureModel),
-    checkpointIsDue: ({ context }) => context.isCheckpointDue && context.own.cluster !== null,
+    // A checkpoint restates what the acceptor remembers, which is nothing while the store is unchecked.
+    checkpointIsDue: ({ context: { isCheckpointDue, own, unchecked } }) =>
+      isCheckpointDue && own.cluster !== null && unchecked === null,
     checkpointCameFromPeer: ({ event }) => eventOf(event, 'installed').from !== null,
     isNextChunk: ({ context: { transfer }, event }) => {
       const chunk = eventOf(event, 'chunk');
@@ -146,13 +220,28 @@ export const recoveryRules = setup({
       transfer !== null && transfer.waitedTicks >= TRANSFER_PATIENCE_FACTOR * patienceTicks,
   },
   actions: {
-    adoptStore: assign(({ context, event }) => {
+    adoptStore: enqueueActions(({ context, event, enqueue }) => {
       const { token, cluster, seed, damaged } = eventOf(event, 'loaded');
-      return { own: { ...context.own, token, cluster, seed, lostMemory: damaged }, isCheckpointDue: damaged };
+      enqueue.assign({
+        own: { ...context.own, token, cluster, seed, lostMemory: damaged },
+        isCheckpointDue: damaged,
+      });
+      for (const raise of foundingFormatOf(cluster)) enqueue.emit(raise);
     }),
-    trustStore: enqueueActions(({ event, enqueue }) => {
-      const { trust, votes } = eventOf(event, 'loaded');
-      if (trust) enqueue.emit(tell({ type: 'welcomed', trust, votes, isStored: true }));
+    keepUnchecked: assign(({ event }) => {
+      const { trust, votes, applied } = eventOf(event, 'loaded');
+      return { unchecked: trust && { trust, votes, applied } };
+    }),
+    trustStore: enqueueActions(({ context: { unchecked }, enqueue }) => {
+      enqueue.assign({ unchecked: null });
+      if (!unchecked) return;
+      enqueue.emit(
+        tell({ type: 'welcomed', trust: unchecked.trust, votes: unchecked.votes, isStored: true }),
+      );
+    }),
+    distrustStore: enqueueActions(({ enqueue }) => {
+      enqueue.assign({ unchecked: null });
+      enqueue.emit({ type: 'distrust' });
     }),
     trustFounding: enqueueActions(({ context: { joining }, enqueue }) => {
       if (joining?.trust)
@@ -169,13 +258,17 @@ export const recoveryRules = setup({
     greetClients: emit(({ context }) => send('clients', helloOf(context))),
     greetPeer: emit(({ context, event }) => send(eventOf(event, 'linkUp').peer, helloOf(context))),
     greetBack: emit(({ context, event }) => send(eventOf(event, 'hello').from, helloOf(context))),
-    introduceSelf: enqueueActions(({ context: { own, firstTokens }, event, enqueue }) => {
-      const { from, life, token } = eventOf(event, 'hello');
+    introduceSelf: enqueueActions(({ context, event, enqueue }) => {
+      const { own, firstTokens } = context;
+      const { from, life, token, witnessed } = eventOf(event, 'hello');
       const metEarlierLife = (firstTokens[from] ?? token) !== token;
       enqueue.assign({
         firstTokens: firstTokens.map((first, id) => (id === from ? (first ?? token) : first)),
       });
-      enqueue.emit(send(from, { type: 'introduction', ...own, life, metEarlierLife }));
+      const aboutGreeter = { life, metEarlierLife, ...(witnessed && { witnessed }) };
+      enqueue.emit(
+        send(from, { type: 'introduction', ...own, ...aboutGreeter, holdouts: holdoutsOf(context) }),
+      );
     }),
     notePeer: assign(({ context, event }) => {
       const peer = acquaintanceOf(eventOf(event, 'introduction'));
@@ -193,8 +286,9 @@ export const recoveryRules = setup({
     ),
     storeCluster: enqueueActions(({ context, enqueue }) => {
       const cluster = clusterOnOffer(context) ?? newCluster(context.life, context.own, likeMinded(context));
-      const joining = { cluster, trust: founderTrust(cluster, context.id, context.own) };
+      const joining = { cluster, trust: founderTrust(cluster, context.id, context.own, context.met) };
       enqueue.assign({ joining });
+      for (const raise of foundingFormatOf(cluster)) enqueue.emit(raise);
       enqueue.emit({ type: 'join', ...joining });
     }),
     enterCluster: assign(({ context: { own, joining } }) => ({
@@ -206,6 +300,53 @@ export const recoveryRules = setup({
     restartWait: assign({ waitedTicks: 0 }),
     catchUp: emit({ type: 'catchUp' }),
     announceReady: emit({ type: 'ready' }),
+
+    noteFormat: assign({
+      upgrade: ({ context, event }) => ({
+        ...context.upgrade,
+        inForce: eventOf(event, 'formatRaised').format,
+      }),
+    }),
+    noteConsent: assign({
+      upgrade: ({ context, event }) =>
+        withGreeting(context.upgrade, eventOf(event, 'hello'), context.patienceTicks),
+    }),
+    noteHoldouts: assign(({ context, event }) => {
+      const { from, holdouts } = eventOf(event, 'introduction');
+      return { upgrade: { ...context.upgrade, reported: holdouts ?? [{ id: from, cause: 'older' }] } };
+    }),
+    noteOlderPeers: assign({
+      upgrade: ({ context, event }) => ({
+        ...context.upgrade,
+        hasOlderPeers: eventOf(event, 'olderPeers').arePresent,
+      }),
+    }),
+    forgetConsent: assign({
+      upgrade: ({ context, event }) => withoutVoter(context.upgrade, eventOf(event, 'linkDown').peer),
+    }),
+    ageConsent: assign({ upgrade: ({ context }) => afterTick(context.upgrade) }),
+    // Its own proposer puts the command into a slot, or passes it to the leader.
+    askToRaise: emit(({ context }) =>
+      send(context.id, { type: 'forward', batch: commandToRaise(NEWEST_FORMAT), size: 0, relayed: false }),
+    ),
+
+    noteDissenter: assign({
+      dissenters: ({ context, event }) => withDissenter(context.dissenters, dissenterIn(event)),
+    }),
+    forgetDissenter: assign({
+      dissenters: ({ context, event }) =>
+        context.dissenters.filter(({ id }) => id !== eventOf(event, 'hello').from),
+    }),
+    // The one that is behind cannot tell by itself. A non-voter is told once for each packet that differs.
+    tellDissenters: enqueueActions(({ context: { dissenters, life: senderLife, upgrade }, enqueue }) => {
+      enqueue.assign({ dissenters: votersAmong(dissenters) });
+      if (upgrade.inForce === FIRST_FORMAT) return;
+      for (const { id, life, slot } of dissenters)
+        enqueue.emit(send(id, { type: 'diverged', life, senderLife, slot }));
+    }),
+    reportDivergence: emit(
+      ({ context }): Effect => ({ type: 'reportDivergence', dissenters: votersAmong(context.dissenters) }),
+    ),
 
     markCheckpointDue: assign({ isCheckpointDue: true }),
     writeCheckpoint: enqueueActions(({ enqueue }) => {

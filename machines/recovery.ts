@@ -1,17 +1,36 @@
 import { and, not, or } from 'xstate';
+import { NEWEST_FORMAT } from './format-versions.ts';
 import { recoveryRules } from './recovery-rules.ts';
+import { NO_UPGRADE } from './upgrade.ts';
 
-/** Brings a replica from whatever its store holds to a full member, and keeps its checkpoints. */
+/**
+ * Brings a replica from whatever its store holds to a full member. Beside that it keeps its checkpoints,
+ * raises the cluster's format, and stops it when its state differs from a voter's.
+ */
 export const recovery = recoveryRules.createMachine({
   id: 'recovery',
-  context: ({ input: { id, life, patienceTicks, members, failureModel, bootstrap } }) => ({
+  context: ({
+    input: { id, life, patienceTicks, members, failureModel, bootstrap, accepts = NEWEST_FORMAT },
+  }) => ({
     id,
     life,
     patienceTicks,
-    own: { token: life, members, failureModel, bootstrap, seed: null, cluster: null, lostMemory: false },
+    own: {
+      token: life,
+      members,
+      failureModel,
+      bootstrap,
+      accepts,
+      seed: null,
+      cluster: null,
+      lostMemory: false,
+    },
     met: [],
     firstTokens: [],
     joining: null,
+    unchecked: null,
+    upgrade: NO_UPGRADE,
+    dissenters: [],
     waitedTicks: 0,
     isCheckpointDue: false,
     transfers: 0,
@@ -34,8 +53,8 @@ export const recovery = recoveryRules.createMachine({
               { guard: 'isRamHeterogeneous', target: 'online.rejoining' },
               {
                 guard: and(['isFullStableStorage', 'storeHasEveryVote']),
-                target: 'online.learning',
-                actions: 'trustStore',
+                target: 'online.checking',
+                actions: 'keepUnchecked',
               },
               { target: 'online.rejoining' },
             ],
@@ -84,6 +103,14 @@ export const recovery = recoveryRules.createMachine({
                   { target: 'rejoining', actions: 'enterCluster' },
                 ],
               },
+            },
+            // Its store looks whole, but may be an old copy. Only its peers can tell.
+            checking: {
+              always: [
+                { guard: 'peerWitnessedLaterVote', target: 'rejoining', actions: 'distrustStore' },
+                { guard: 'witnessesHaveSpoken', target: 'learning', actions: 'trustStore' },
+              ],
+              on: { tick: { guard: not('hasMetNobody'), actions: ['wait', 'greetAll'] } },
             },
             rejoining: {
               entry: ['admitLostMemory', 'askToRejoin'],
@@ -166,6 +193,55 @@ export const recovery = recoveryRules.createMachine({
             transferFailed: 'idle',
             tick: [{ guard: 'transferHasStalled', target: 'idle' }, { actions: 'pullAgainWhenDue' }],
           },
+        },
+      },
+    },
+
+    format: {
+      initial: 'behind',
+      states: {
+        behind: {
+          always: { guard: 'formatIsNewest', target: 'newest' },
+          on: {
+            formatRaised: { actions: 'noteFormat' },
+            hello: { actions: 'noteConsent' },
+            introduction: { guard: 'isNonVoter', actions: 'noteHoldouts' },
+            olderPeers: { actions: 'noteOlderPeers' },
+            linkDown: { actions: 'forgetConsent' },
+          },
+          initial: 'waiting',
+          states: {
+            waiting: {
+              always: { guard: 'everyoneAcceptsNewestFormat', target: 'raising' },
+              on: { tick: { actions: 'ageConsent' } },
+            },
+            raising: {
+              always: { guard: not('everyoneAcceptsNewestFormat'), target: 'waiting' },
+              on: {
+                leaderChanged: { actions: 'askToRaise' },
+                tick: { actions: ['askToRaise', 'ageConsent'] },
+              },
+            },
+          },
+        },
+        newest: {},
+      },
+    },
+
+    agreement: {
+      on: {
+        differs: { actions: 'noteDissenter' },
+        diverged: { guard: 'answersThisLife', actions: 'noteDissenter' },
+        // Its operator may have emptied its store. If not, its next packet differs again.
+        hello: { guard: 'dissenterHasRestarted', actions: 'forgetDissenter' },
+        tick: { guard: 'hasDissenters', actions: 'tellDissenters' },
+      },
+      initial: 'agreeing',
+      states: {
+        agreeing: { always: { guard: 'voterDissents', target: 'diverged', actions: 'reportDivergence' } },
+        // The replica lets nothing but greetings reach its machines, so it decides and learns nothing.
+        diverged: {
+          always: { guard: not('voterDissents'), target: 'agreeing', actions: 'reportDivergence' },
         },
       },
     },

@@ -10,8 +10,8 @@ export interface SessionRecord {
   session: Session;
   next: number;
   lastSlot: Slot;
-  /** The aborted transactions of its latest batches, for an origin that catches up by checkpoint. */
-  verdicts: { sequence: number; aborted: number[] }[];
+  /** Those of its latest batches, for an origin that catches up by checkpoint. Release 1 drops `judged`. */
+  verdicts: { sequence: number; judged?: number; aborted: number[] }[];
 }
 
 /** Replicated state that makes each batch count once, and in its origin's order. */
@@ -58,17 +58,29 @@ export function admit(table: SessionTable, batch: BatchId, slot: Slot, limit: nu
   return { records, evictedThrough: evicted?.lastSlot ?? table.evictedThrough };
 }
 
-export function withVerdicts(table: SessionTable, { batch, aborted }: Verdicts): SessionTable {
+export function withVerdicts(table: SessionTable, { batch, judged, aborted }: Verdicts): SessionTable {
   const { session, sequence } = parseBatchId(batch);
   const records = table.records.map((record) =>
     record.session === session && record.next > sequence
-      ? { ...record, verdicts: [...record.verdicts.slice(1 - MAX_OUTSTANDING), { sequence, aborted }] }
+      ? {
+          ...record,
+          verdicts: [...record.verdicts.slice(1 - MAX_OUTSTANDING), { sequence, judged, aborted }],
+        }
       : record,
   );
   return { ...table, records };
 }
 
-export function abortedIn(table: SessionTable, batch: BatchId): number[] | undefined {
+export function verdictsIn(table: SessionTable, batch: BatchId): Verdicts | undefined {
   const { session, sequence } = parseBatchId(batch);
-  return recordOf(table, session)?.verdicts.find((verdict) => verdict.sequence === sequence)?.aborted;
+  const known = recordOf(table, session)?.verdicts.find((verdict) => verdict.sequence === sequence);
+  return known?.judged === undefined ? undefined : { batch, judged: known.judged, aborted: known.aborted };
 }
+
+/** Whether `later` can have come from `earlier` by more slots: it lacks no batch that it cannot have evicted. */
+export const continues = (later: SessionTable, earlier: SessionTable): boolean =>
+  earlier.records.every(({ session, next, lastSlot }) => {
+    if (lastSlot <= later.evictedThrough) return true;
+    const record = recordOf(later, session);
+    return record !== undefined && (record.next === next ? record.lastSlot === lastSlot : record.next > next);
+  });

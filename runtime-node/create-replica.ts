@@ -22,12 +22,13 @@ import { DiskStore } from './store/disk-store.ts';
 export function createReplica(options: ReplicaOptions = {}): Stm {
   const role = roleOf(options);
   const dataDir = dataDirOf(options, role);
-  const { failureModel, bootstrap, logger, onError } = options;
+  const { failureModel, format, bootstrap, logger, onError } = options;
   const settings: ReplicaSettings = {
     ...tuningOf(options),
     id: role.id,
     members: membersOf(role),
     failureModel,
+    format,
     bootstrap,
     logger,
     onError,

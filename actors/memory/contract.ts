@@ -12,11 +12,13 @@ export interface MemoryHost {
   report(error: unknown): void;
 }
 
+export type Verdict = 'committed' | 'aborted';
+
 /**
- * What became of a sealed batch: the indexes of its aborted transactions, or 'dropped' when it never
- * was and never will be certified, or 'unknown' when a checkpoint has hidden its verdicts.
+ * What became of a sealed batch: a verdict for each transaction that was judged, or 'dropped' when it
+ * never was and never will be certified, or 'unknown' when a checkpoint has hidden its verdicts.
  */
-export type BatchOutcome = readonly number[] | 'dropped' | 'unknown';
+export type BatchOutcome = readonly Verdict[] | 'dropped' | 'unknown';
 
 export interface SealedBatch {
   /** Empty when the batch only marks a position, for fresh reads. A read token may send those. */
@@ -62,6 +64,9 @@ export interface ReplicatedMemory<T extends Footprint = Footprint> {
   /** Comes between the same two batches on every replica. */
   raiseFormat(format: Format): void;
   finishSlot(slot: Slot): void;
+  /** A digest of the values that were overwritten since the last call, which shows states that differ. */
+  takeDigest(): number;
+  stateHash(): string;
   /** Follows a run of slots or an install: resolves calls, reruns bodies, tells watchers. */
   publish(): void;
   /** Several readers may be open at once. */

@@ -162,6 +162,10 @@ export class Memory implements ReplicatedMemory<DecodedTransaction> {
     this.#heap.finishSlot(slot);
   }
 
+  takeDigest(): number {
+    return this.#heap.overwritten.take();
+  }
+
   publish(): void {
     this.#scheduler.publish();
   }

@@ -1,3 +1,4 @@
+import { isCommand } from '../../machines/commands.ts';
 import type { Message } from '../../machines/messages.ts';
 import { isVoter, READER_MARK, type ReplicaId } from '../../machines/vocabulary.ts';
 import type { Access } from '../ports.ts';
@@ -28,6 +29,7 @@ export function admits(cluster: string | null, sender: Sender, packet: Packet, m
   if (cluster === null || packet.cluster !== cluster) return false;
   if (message.type !== 'forward') return true;
   if (packet.payloads.get(message.batch)?.length !== message.size) return false;
+  if (isCommand(message.batch)) return isVoter(sender.id);
   // A reader needs empty batches for its fresh reads.
   const isReadersBatch = message.batch.startsWith(READER_MARK);
   return isReadersBatch ? message.size === 0 : sender.access === 'write';

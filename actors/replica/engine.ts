@@ -1,13 +1,16 @@
 import { nextBatchId } from '../../machines/broadcaster.ts';
 import type { MachineName } from '../../machines/catalogue.ts';
+import type { Dissenter } from '../../machines/dissent.ts';
 import type { Effect, EffectOf, Notice, ReplicaEvent, Verdicts } from '../../machines/events.ts';
+import { type Format, NEWEST_FORMAT } from '../../machines/format-versions.ts';
 import { canOpenSlot } from '../../machines/slot-window.ts';
 import type { Slot, Value } from '../../machines/vocabulary.ts';
 import { ClusterMismatchError } from '../errors.ts';
 import type { ReplicatedMemory } from '../memory/contract.ts';
-import type { Clock, Ports } from '../ports.ts';
+import type { Clock, Ports, Transport } from '../ports.ts';
 import type { Sender } from './admission.ts';
 import { Checkpointer } from './checkpointer.ts';
+import { NewerFormatError } from './frame.ts';
 import { Installer } from './installer.ts';
 import { type Certification, Ledger } from './ledger.ts';
 import { MachineSystem } from './machine-system.ts';
@@ -30,6 +33,10 @@ export interface EngineOwner {
   ready(): void;
   /** Follows every turn, outside all events. */
   turnEnded(): void;
+  /** Its peers have shown that its store is an old copy. */
+  distrusted(): void;
+  /** The voters whose state differs from this replica's. None when that is over. */
+  diverged(dissenters: Dissenter[]): void;
   report(error: unknown): void;
   fail(error: unknown): void;
 }
@@ -44,6 +51,7 @@ export class Engine {
   readonly observers = new Set<Observer>();
   readonly #plan: Plan;
   readonly #clock: Clock;
+  readonly #transport: Transport;
   readonly #memory: ReplicatedMemory;
   readonly #owner: EngineOwner;
   readonly #post: Post;
@@ -56,6 +64,7 @@ export class Engine {
   constructor(plan: Plan, ports: Ports, memory: ReplicatedMemory, owner: EngineOwner) {
     this.#plan = plan;
     this.#clock = ports.clock;
+    this.#transport = ports.transport;
     this.#memory = memory;
     this.#owner = owner;
     this.system = new MachineSystem(machineInputsOf(plan), (machine, event, effects) => {
@@ -65,7 +74,11 @@ export class Engine {
     this.ledger = new Ledger(memory, plan.life, plan.tableSizes.fieldsPerGeneration);
     this.storage = new StableStorage(ports.store, plan.claim, plan.life);
     this.checkpointer = new Checkpointer(this, this.storage);
-    this.#post = new Post(plan, this.system, ports.transport, () => this.readSnapshot());
+    this.#post = new Post(plan, this.system, ports.transport, {
+      ledger: this.ledger,
+      witnessed: this.storage.witnessed,
+      readSnapshot: () => this.readSnapshot(),
+    });
     this.installer = new Installer(plan.id, this, this.#post);
   }
 
@@ -74,7 +87,20 @@ export class Engine {
     this.#state = 'running';
     for (const { payloads } of votes) this.#post.payloads.addAll(payloads);
     const plainVotes = votes.map(({ slot, ballot, value }) => ({ slot, ballot, value }));
-    this.notify({ type: 'loaded', token, cluster, seed, trust, votes: plainVotes, damaged });
+    const { applied } = this.ledger;
+    this.#turn(() => {
+      this.#lookForOlderPeers();
+      this.system.dispatch({
+        type: 'loaded',
+        token,
+        cluster,
+        seed,
+        trust,
+        votes: plainVotes,
+        applied,
+        damaged,
+      });
+    });
     const isLogLong = this.storage.isCheckpointDue(this.#plan.tuning.checkpointBytes);
     if (findings.length > 0 || isLogLong) this.notify({ type: 'checkpointWanted' });
   }
@@ -82,6 +108,7 @@ export class Engine {
   /** Before a clean stop: a follower answers its callers before its vote has left for the leader. */
   sendWaiting(): void {
     this.#guarded(() => this.#post.flush());
+    this.storage.keepWitnessedVotes();
   }
 
   halt(): void {
@@ -100,8 +127,10 @@ export class Engine {
 
   tick(): void {
     this.#turn(() => {
+      this.#lookForOlderPeers();
       this.system.dispatch({ type: 'tick' });
       this.#post.tick();
+      this.storage.keepWitnessedVotes();
       this.storage.sync().catch(this.#owner.fail);
     });
   }
@@ -111,6 +140,28 @@ export class Engine {
     if (this.#isFlushScheduled || this.#state !== 'running') return;
     this.#isFlushScheduled = true;
     this.#clock.defer(() => this.#guarded(() => this.#flush()));
+  }
+
+  raiseFormat(format: Format): void {
+    if (format <= this.ledger.format) return;
+    if (format > NEWEST_FORMAT) throw new NewerFormatError(format);
+    this.ledger.raiseFormat(format);
+    this.announceFormat();
+  }
+
+  /** From here on, nothing that is stored or sent may pass for an older format. */
+  announceFormat(): void {
+    const { format } = this.ledger;
+    this.storage.raiseFormat(format);
+    this.#transport.raiseFormat?.(format);
+    this.system.dispatch({ type: 'formatRaised', format });
+  }
+
+  #lookForOlderPeers(): void {
+    if (this.ledger.format === NEWEST_FORMAT) return;
+    const arePresent = (this.#transport.olderPeers?.().length ?? 0) > 0;
+    if (arePresent !== this.system.snapshotOf('recovery').context.upgrade.hasOlderPeers)
+      this.system.dispatch({ type: 'olderPeers', arePresent });
   }
 
   readSnapshot(): SnapshotStream {
@@ -229,7 +280,13 @@ export class Engine {
       this.#reportVerdicts();
       this.ledger.finishSlot(slot);
     },
-    settle: ({ batch, outcome }) => this.ledger.settle(batch, outcome),
+    settle: (effect) => this.ledger.settle(effect),
+    raiseFormat: ({ format }) => this.raiseFormat(format),
+    distrust: () => {
+      this.storage.distrust().catch(this.#owner.fail);
+      this.#owner.distrusted();
+    },
+    reportDivergence: ({ dissenters }) => this.#owner.diverged(dissenters),
     join: (effect) => this.#notifyAfter(this.storage.join(effect), { type: 'joined' }),
     catchUp: () =>
       this.#notifyAfter(
@@ -267,7 +324,7 @@ export class Engine {
   #certify({ slot, batch }: EffectOf<'certify'>): void {
     const certification = this.ledger.certify(slot, batch, this.#post.payloads.get(batch));
     for (const observer of this.observers) observer.certified?.(certification);
-    this.#verdicts.push({ batch, aborted: certification.aborted });
+    this.#verdicts.push({ batch, judged: certification.judged, aborted: certification.aborted });
   }
 
   #reportVerdicts(): void {

@@ -1,9 +1,7 @@
 import CRC32 from 'crc-32';
 import * as v from 'valibot';
+import { FIRST_FORMAT, type Format, NEWEST_FORMAT } from '../../machines/format-versions.ts';
 import { MalformedDataError, PaxosStmError } from '../errors.ts';
-
-/** The version of every packet and stored record. docs/format.md describes it. */
-export const FORMAT_VERSION = 1;
 
 const CHECKSUM_BYTES = 4;
 const PREFIX_BYTES = 5;
@@ -14,6 +12,8 @@ export type Blobs = Map<string, Uint8Array>;
 export interface Frame<Body> {
   body: Body;
   blobs: Blobs;
+  /** A release that does not know it refuses the whole frame. */
+  format: Format;
 }
 
 export class NewerFormatError extends PaxosStmError {
@@ -21,7 +21,7 @@ export class NewerFormatError extends PaxosStmError {
   constructor(version: number) {
     super(
       'NEWER_FORMAT',
-      `The data has format version ${version}, but this release knows only version ${FORMAT_VERSION}. Upgrade paxos-stm.`,
+      `The data has format version ${version}, but this release knows none above ${NEWEST_FORMAT}. Upgrade paxos-stm.`,
     );
   }
 }
@@ -39,7 +39,12 @@ function utf8Of(text: string): Uint8Array {
   return read === text.length ? scratch.subarray(0, written) : encoder.encode(text);
 }
 
-export function encodeFrame(body: unknown, blobs: Blobs = new Map(), headroom = 0): Uint8Array {
+export function encodeFrame(
+  body: unknown,
+  blobs: Blobs = new Map(),
+  format = FIRST_FORMAT,
+  headroom = 0,
+): Uint8Array {
   const sizes: [string, number][] = [];
   let blobBytes = 0;
   for (const [name, blob] of blobs) {
@@ -48,7 +53,7 @@ export function encodeFrame(body: unknown, blobs: Blobs = new Map(), headroom = 
   }
   const header = utf8Of(JSON.stringify([body, sizes]));
   const bytes = new Uint8Array(headroom + PREFIX_BYTES + header.length + blobBytes);
-  bytes[headroom] = FORMAT_VERSION;
+  bytes[headroom] = format;
   viewOf(bytes).setUint32(headroom + 1, header.length, true);
   let offset = headroom + PREFIX_BYTES;
   for (const part of [header, ...blobs.values()]) {
@@ -92,7 +97,7 @@ export function decodeFrame<Schema extends v.GenericSchema>(
   const version = bytes[0];
   if (!version || bytes.length < PREFIX_BYTES)
     throw new MalformedDataError('A message or record has no header.');
-  if (version > FORMAT_VERSION) throw new NewerFormatError(version);
+  if (version > NEWEST_FORMAT) throw new NewerFormatError(version);
   let offset = PREFIX_BYTES + viewOf(bytes).getUint32(1, true);
   const [body, sizes] = parseHeader(bytes.subarray(PREFIX_BYTES, offset));
   const blobs: Blobs = new Map();
@@ -101,15 +106,15 @@ export function decodeFrame<Schema extends v.GenericSchema>(
     offset += size;
   }
   if (offset !== bytes.length) throw new MalformedDataError('A message or record has the wrong length.');
-  return { body: parse(schema, body), blobs };
+  return { body: parse(schema, body), blobs, format: version };
 }
 
 const checksumOf = (label: string, record: Uint8Array): number =>
   CRC32.buf(record.subarray(CHECKSUM_BYTES), CRC32.str(label));
 
 /** A frame behind a checksum. The checksum covers `label` too, so a record under the wrong key fails it. */
-export function encodeRecord(label: string, body: unknown, blobs?: Blobs): Uint8Array {
-  const record = encodeFrame(body, blobs, CHECKSUM_BYTES);
+export function encodeRecord(label: string, body: unknown, blobs?: Blobs, format?: Format): Uint8Array {
+  const record = encodeFrame(body, blobs, format, CHECKSUM_BYTES);
   viewOf(record).setInt32(0, checksumOf(label, record), true);
   return record;
 }

@@ -1,4 +1,6 @@
 import type { EffectOf } from '../../machines/events.ts';
+import type { Format } from '../../machines/format-versions.ts';
+import { continues } from '../../machines/sessions.ts';
 import type { ReplicaId, Slot, Value } from '../../machines/vocabulary.ts';
 import { MalformedDataError } from '../errors.ts';
 import type { Engine } from './engine.ts';
@@ -26,10 +28,16 @@ export class Installer implements ReplayTarget {
 
   install(snapshot: AssembledSnapshot, from: ReplicaId | null = null): void {
     const { ledger, checkpointer, system } = this.#engine;
+    const formatBefore = ledger.format;
     ledger.install(snapshot);
+    if (ledger.format > formatBefore) this.#engine.announceFormat();
     checkpointer.noteInstalled(snapshot.slot);
     this.#post.server.log.restartAfter(snapshot.slot);
     system.dispatch({ type: 'installed', slot: snapshot.slot, sessions: snapshot.sessions, from });
+  }
+
+  raiseFormat(format: Format): void {
+    this.#engine.raiseFormat(format);
   }
 
   /** Stored slots pass through the same learner and certifier as new ones. */
@@ -50,11 +58,22 @@ export class Installer implements ReplayTarget {
     this.#incoming ??= this.assembleSnapshot();
     try {
       const snapshot = this.#incoming.add(bytes);
-      if (snapshot && snapshot.slot > ledger.applied) this.install(snapshot, from);
+      if (snapshot && snapshot.slot > ledger.applied) this.#installIfItContinues(snapshot, from);
       else if (last) system.dispatch({ type: 'transferFailed' });
     } catch (error) {
       if (!(error instanceof MalformedDataError)) throw error;
       system.dispatch({ type: 'transferFailed' });
+    }
+  }
+
+  /** A peer too far ahead to compare digests must still not wipe out commits that only this replica has. */
+  #installIfItContinues(snapshot: AssembledSnapshot, from: ReplicaId): void {
+    const { ledger, system } = this.#engine;
+    if (continues(snapshot.sessions, system.snapshotOf('certifier').context.sessions)) {
+      this.install(snapshot, from);
+    } else {
+      system.dispatch({ type: 'transferFailed' });
+      this.#post.noteSenderDiffers(from, ledger.applied);
     }
   }
 

@@ -1,10 +1,13 @@
+import CRC32 from 'crc-32';
 import { type Abort, type Chain, certify } from '../../machines/certification.ts';
-import { FIRST_FORMAT } from '../../machines/format-versions.ts';
+import { DigestHistory } from '../../machines/digests.ts';
+import type { EffectOf } from '../../machines/events.ts';
+import { FIRST_FORMAT, type Format } from '../../machines/format-versions.ts';
 import type { SessionTable } from '../../machines/sessions.ts';
 import { type BatchId, type Life, parseBatchId, type Slot } from '../../machines/vocabulary.ts';
 import { WriteHistory } from '../../machines/write-history.ts';
 import { MalformedDataError } from '../errors.ts';
-import type { BatchOutcome, ReplicatedMemory, SealedBatch } from '../memory/contract.ts';
+import type { ReplicatedMemory, SealedBatch, Verdict } from '../memory/contract.ts';
 import { type AssembledSnapshot, SnapshotAssembly, SnapshotStream } from './snapshot.ts';
 
 export interface Certification {
@@ -12,15 +15,25 @@ export interface Certification {
   batch: BatchId;
   chains: readonly Chain[];
   aborts: Abort[];
+  /** How many transactions got a verdict. None did if the batch cannot be decoded. */
+  judged: number;
   /** The indexes of `aborts`. */
   aborted: number[];
 }
 
-/** The objects and the write history, which move from slot to slot as one. */
+function verdictsOf({ judged, outcome: aborted }: { judged: number; outcome: number[] }): Verdict[] {
+  const verdicts = new Array<Verdict>(judged).fill('committed');
+  for (const index of aborted) verdicts[index] = 'aborted';
+  return verdicts;
+}
+
+/** The objects, the write history, the format and the digest, which move from slot to slot as one. */
 export class Ledger {
   applied: Slot = 0;
+  format: Format = FIRST_FORMAT;
   commits = 0;
   aborts = 0;
+  readonly digests = new DigestHistory();
   readonly #memory: ReplicatedMemory;
   readonly #life: Life;
   readonly #history: WriteHistory;
@@ -50,31 +63,45 @@ export class Ledger {
     const aborts = certify(chains, slot, this.#history, (transaction) => this.#memory.apply(transaction));
     const aborted = aborts.map(({ index }) => index);
     this.#memory.noteVerdicts(parseBatchId(batch).session, this.#ownBatches.has(batch), chains, aborted);
-    for (const { transactions } of chains) this.commits += transactions.length;
-    this.commits -= aborts.length;
+    const judged = chains.reduce((sum, { transactions }) => sum + transactions.length, 0);
+    this.commits += judged - aborts.length;
     this.aborts += aborts.length;
-    return { slot, batch, chains, aborts, aborted };
+    this.digests.add(CRC32.buf(bytes, CRC32.bstr(batch)));
+    this.digests.add(judged);
+    for (const index of aborted) this.digests.add(index);
+    return { slot, batch, chains, aborts, judged, aborted };
   }
 
   chainsIn(bytes: Uint8Array): readonly Chain[] {
     try {
       return this.#memory.decode(bytes);
     } catch (error) {
-      // Every replica skips such a batch alike. Stopping would let one client halt the cluster for good.
+      // Every replica skips such a batch alike, and its origin learns that nothing in it was judged.
+      // Stopping would let one client halt the cluster for good.
       if (error instanceof MalformedDataError) return [];
       throw error;
     }
   }
 
-  settle(batch: BatchId, outcome: BatchOutcome): void {
-    this.#ownBatches.get(batch)?.settle(outcome);
+  settle(settlement: EffectOf<'settle'>): void {
+    const { batch } = settlement;
+    this.#ownBatches.get(batch)?.settle('judged' in settlement ? verdictsOf(settlement) : settlement.outcome);
     this.#ownBatches.delete(batch);
     this.#hasNews = true;
+  }
+
+  raiseFormat(format: Format): void {
+    // The digest starts from the whole state, so that replicas which came apart before it are found out too.
+    if (this.format === FIRST_FORMAT) this.digests.running = CRC32.bstr(this.#memory.stateHash()) >>> 0;
+    this.format = format;
+    this.#memory.raiseFormat(format);
   }
 
   finishSlot(slot: Slot): void {
     this.#history.finishSlot(slot);
     this.#memory.finishSlot(slot);
+    this.digests.add(this.#memory.takeDigest());
+    if (this.format > FIRST_FORMAT) this.digests.record(slot);
     this.applied = slot;
     this.#hasNews = true;
   }
@@ -87,7 +114,9 @@ export class Ledger {
   }
 
   readSnapshot(sessions: SessionTable): SnapshotStream {
-    const head = { slot: this.applied, sessions, history: this.#history.save() };
+    const { applied: slot, format } = this;
+    const digest = format > FIRST_FORMAT ? this.digests.running : undefined;
+    const head = { slot, sessions, history: this.#history.save(), format, digest };
     const stream = new SnapshotStream(
       `${this.#life}.${++this.#snapshots}`,
       head,
@@ -98,13 +127,18 @@ export class Ledger {
   }
 
   assembleSnapshot(): SnapshotAssembly {
-    return new SnapshotAssembly(this.#memory.loadSnapshot(FIRST_FORMAT));
+    return new SnapshotAssembly((format) => this.#memory.loadSnapshot(format));
   }
 
-  install({ slot, history, objects }: AssembledSnapshot): void {
+  install({ slot, history, objects, format, digest }: AssembledSnapshot): void {
     this.closeSnapshots();
     objects.install(slot);
     this.#history.load(history);
+    this.format = format;
+    if (digest !== undefined) {
+      this.digests.running = digest;
+      this.digests.record(slot);
+    }
     this.applied = slot;
     this.#hasNews = true;
   }

@@ -1,8 +1,9 @@
+import type { Format } from '../../machines/format-versions.ts';
 import type { Message } from '../../machines/messages.ts';
 import type { ReplicaId } from '../../machines/vocabulary.ts';
 import type { Transport } from '../ports.ts';
 import type { Blobs } from './frame.ts';
-import { encodePacket, weightOf } from './packet.ts';
+import { type Envelope, encodePacket, weightOf } from './packet.ts';
 
 const BULKY_BYTES = 256 * 1024;
 const REMEMBERED_MESSAGES = 64;
@@ -45,12 +46,12 @@ export class Outbox {
     return isRepeat && to !== 'others' && this.#transport.isBusy?.(to) === true;
   }
 
-  flush(cluster: string | null): void {
+  flush(envelope: Envelope, inForce: Format): void {
     if (this.#drafts.size === 0) return;
     const drafts = this.#drafts;
     this.#drafts = new Map();
     for (const [to, draft] of drafts) {
-      const packet = encodePacket({ cluster, ...draft });
+      const packet = encodePacket({ ...envelope, ...draft }, inForce);
       if (to === 'others') this.#transport.broadcast(packet);
       else this.#transport.send(to, packet);
     }

@@ -1,5 +1,7 @@
 import * as v from 'valibot';
-import { MESSAGE_SCHEMAS, type Message } from '../../machines/messages.ts';
+import { formatToHold } from '../../machines/commands.ts';
+import type { Format } from '../../machines/format-versions.ts';
+import { MESSAGE_SCHEMAS, type Message, shapes } from '../../machines/messages.ts';
 import type { BatchId } from '../../machines/vocabulary.ts';
 import { MalformedDataError } from '../errors.ts';
 import { type Blobs, blobIn, decodeFrame, encodeFrame, parse } from './frame.ts';
@@ -7,18 +9,27 @@ import { type Blobs, blobIn, decodeFrame, encodeFrame, parse } from './frame.ts'
 const BATCH_OVERHEAD_BYTES = 128;
 const TOLERATED_SLACK_BYTES = 2048;
 
-/** The messages of one turn for one peer, with the bytes of every batch that they name. */
-export interface Packet {
+const { count, name, voteMark } = shapes;
+
+/** What every packet says of its sender. Release 1 sends and reads only `cluster`. */
+const envelopeEntries = {
   /** `null` while the sender belongs to no cluster. */
-  cluster: string | null;
+  cluster: v.nullable(v.string()),
+  life: v.optional(name),
+  /** Its last applied slot, and its digest after that slot. */
+  digest: v.optional(v.tuple([count, count])),
+  voted: v.optional(voteMark),
+};
+
+const packetSchema = v.object({ ...envelopeEntries, messages: v.array(v.unknown()) });
+
+export type Envelope = Omit<v.InferOutput<typeof packetSchema>, 'messages'>;
+
+/** The messages of one turn for one peer, with the bytes of every batch that they name. */
+export interface Packet extends Envelope {
   messages: Message[];
   payloads: Blobs;
 }
-
-const packetSchema = v.object({
-  cluster: v.nullable(v.string()),
-  messages: v.array(v.unknown()),
-});
 
 const schemasByType = new Map<unknown, v.GenericSchema<unknown, Message>>(
   MESSAGE_SCHEMAS.map((schema) => [schema.entries.type.literal, schema]),
@@ -50,14 +61,14 @@ export function weightOf(payloads: Blobs): number {
 const detached = (view: Uint8Array): Uint8Array =>
   view.buffer.byteLength > 2 * view.length + TOLERATED_SLACK_BYTES ? new Uint8Array(view) : view;
 
-export function encodePacket({ cluster, messages, payloads }: Packet): Uint8Array {
+export function encodePacket({ messages, payloads, ...envelope }: Packet, inForce?: Format): Uint8Array {
   let blobs = payloads;
   const plain = messages.map((message, index) => {
     if (message.type !== 'chunk') return message;
     blobs = new Map(blobs).set(String(index), message.bytes);
     return { ...message, bytes: undefined };
   });
-  return encodeFrame({ cluster, messages: plain }, blobs);
+  return encodeFrame({ ...envelope, messages: plain }, blobs, formatToHold(payloads.keys(), inForce));
 }
 
 /** Throws unless every message is well formed, so that no machine ever sees one that is not. */
@@ -73,5 +84,5 @@ export function decodePacket(bytes: Uint8Array): Packet {
     for (const batch of batchesIn(message)) payloads.set(batch, detached(blobIn(blobs, batch)));
     return message;
   });
-  return { cluster: body.cluster, messages, payloads };
+  return { ...body, messages, payloads };
 }

@@ -1,4 +1,5 @@
 import { heldMessages } from '../../machines/acceptor.ts';
+import { isCommand } from '../../machines/commands.ts';
 import type { BatchId } from '../../machines/vocabulary.ts';
 import { type Blobs, blobIn } from './frame.ts';
 import type { MachineSystem } from './machine-system.ts';
@@ -6,6 +7,7 @@ import { batchesIn } from './packet.ts';
 
 const SWEEP_AFTER_BYTES = 16 * 1024 * 1024;
 const ENTRY_OVERHEAD_BYTES = 256;
+const NO_BYTES = new Uint8Array(0);
 
 /** The bytes behind the batch ids that the machines hold. */
 export class Payloads {
@@ -28,8 +30,9 @@ export class Payloads {
 
   get(batch: BatchId): Uint8Array {
     const bytes = this.#bytesByBatch.get(batch);
-    if (!bytes) throw new Error(`The bytes of batch ${batch} are gone.`);
-    return bytes;
+    if (bytes) return bytes;
+    if (isCommand(batch)) return NO_BYTES;
+    throw new Error(`The bytes of batch ${batch} are gone.`);
   }
 
   of(batches: readonly BatchId[]): Blobs {
@@ -46,8 +49,11 @@ export class Payloads {
     const acceptor = system.snapshotOf('acceptor').context;
     const { proposals } = system.snapshotOf('learner').context;
     const { outstanding } = system.snapshotOf('broadcaster').context;
+    const { votes: unchecked = [] } = system.snapshotOf('recovery').context.unchecked ?? {};
     this.#bytesByBatch = this.of([
-      ...[...campaign.votes, ...window.open, ...acceptor.votes, ...proposals].flatMap(({ value }) => value),
+      ...[...campaign.votes, ...window.open, ...acceptor.votes, ...unchecked, ...proposals].flatMap(
+        ({ value }) => value,
+      ),
       ...[...window.queue, ...outstanding].map(({ batch }) => batch),
       ...heldMessages(acceptor).flatMap(batchesIn),
     ]);

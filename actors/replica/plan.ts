@@ -1,3 +1,4 @@
+import { type Format, NEWEST_FORMAT } from '../../machines/format-versions.ts';
 import { MAX_OUTSTANDING } from '../../machines/sessions.ts';
 import { FIRST_NON_VOTER, type Life, type ReplicaId } from '../../machines/vocabulary.ts';
 import type { Clock, Ports } from '../ports.ts';
@@ -13,6 +14,8 @@ export interface Plan {
   life: Life;
   claim: Claim;
   bootstrap: boolean;
+  /** The newest format that it lets the cluster take. */
+  accepts: Format;
   tuning: Tuning;
   tableSizes: TableSizes;
   patienceTicks: number;
@@ -39,6 +42,7 @@ export function planOf(settings: ReplicaSettings, { clock, store }: Ports): Plan
     life: drawLife(clock),
     claim: { id, members: [...members], failureModel },
     bootstrap,
+    accepts: settings.format ?? NEWEST_FORMAT,
     tuning,
     tableSizes: settings.tableSizes ?? TABLE_SIZES,
     patienceTicks: Math.ceil(tuning.suspectMs / tuning.heartbeatMs),
@@ -55,6 +59,6 @@ export function machineInputsOf(plan: Plan): MachineInputs {
     learner: { subscribes: claim.id === null },
     broadcaster: { life, pipeline: Math.min(Math.ceil(windowSize / 2), MAX_OUTSTANDING), patienceTicks },
     certifier: { maxSessions: tableSizes.sessions },
-    recovery: { id, life, members, failureModel, bootstrap, patienceTicks },
+    recovery: { id, life, members, failureModel, bootstrap, patienceTicks, accepts: plan.accepts },
   };
 }

@@ -1,14 +1,28 @@
 import type { EffectOf } from '../../machines/events.ts';
+import type { Message } from '../../machines/messages.ts';
 import { TRANSFER_PATIENCE_FACTOR } from '../../machines/recovery-rules.ts';
+import { isVoter, type Life, type ReplicaId, type Slot } from '../../machines/vocabulary.ts';
 import type { Transport } from '../ports.ts';
 import { admits, type Sender } from './admission.ts';
 import { CatchUpServer } from './catch-up-server.ts';
+import type { Ledger } from './ledger.ts';
 import type { MachineSystem } from './machine-system.ts';
 import { Outbox } from './outbox.ts';
 import { batchesIn, type Packet } from './packet.ts';
 import { Payloads } from './payloads.ts';
 import type { Plan } from './plan.ts';
 import type { SnapshotStream } from './snapshot.ts';
+import type { WitnessedVotes } from './witnessed-votes.ts';
+
+/** All that replicas whose states differ still hear of each other. */
+const ABOUT_THE_SENDER: ReadonlySet<Message['type']> = new Set(['hello', 'introduction', 'diverged']);
+
+/** The state that a replica shows its peers, and checks theirs against. */
+export interface OwnState {
+  ledger: Ledger;
+  witnessed: WitnessedVotes;
+  readSnapshot(): SnapshotStream;
+}
 
 /** Takes messages to the machines and from them. The bytes of the batches that they name stay here. */
 export class Post {
@@ -17,8 +31,12 @@ export class Post {
   readonly #plan: Plan;
   readonly #system: MachineSystem;
   readonly #outbox: Outbox;
+  readonly #own: OwnState;
+  /** Of the packet that is being handed in. */
+  #senderLife: Life = '';
 
-  constructor(plan: Plan, system: MachineSystem, transport: Transport, readSnapshot: () => SnapshotStream) {
+  constructor(plan: Plan, system: MachineSystem, transport: Transport, own: OwnState) {
+    this.#own = own;
     this.#plan = plan;
     this.#system = system;
     this.#outbox = new Outbox(transport);
@@ -26,23 +44,45 @@ export class Post {
       retainedLogBytes: plan.tuning.retainedLogBytes,
       patienceTicks: TRANSFER_PATIENCE_FACTOR * plan.patienceTicks,
       waitsForVoters: plan.claim.failureModel === 'RamHeterogeneous',
-      readSnapshot,
+      readSnapshot: own.readSnapshot,
       send: (to, message, payloads) => this.#outbox.add(to, message, payloads),
     });
   }
 
   receive(sender: Sender, packet: Packet): void {
+    this.#senderLife = packet.life ?? '';
+    const differsAt = this.#readEnvelope(sender.id, packet);
     for (const message of packet.messages) {
       if (!admits(this.#clusterId, sender, packet, message)) continue;
+      const isAtOdds = differsAt !== undefined || this.#hasDiverged;
+      if (isAtOdds && !ABOUT_THE_SENDER.has(message.type)) continue;
       for (const batch of batchesIn(message)) this.payloads.addFrom(packet.payloads, batch);
       const received = { from: sender.id, ...message };
       this.server.receive(received);
-      this.#system.dispatch(received);
+      this.#system.dispatch(
+        received.type === 'hello' ? { ...received, witnessed: this.#own.witnessed.of(sender.id) } : received,
+      );
     }
+    if (differsAt !== undefined) this.noteSenderDiffers(sender.id, differsAt);
+  }
+
+  /** Tells the machines that the sender of the packet at hand had applied something else by `slot`. */
+  noteSenderDiffers(id: ReplicaId, slot: Slot): void {
+    this.#system.dispatch({ type: 'differs', id, life: this.#senderLife, slot });
+  }
+
+  /** Returns the slot at which the sender's digest differs from this replica's, if it does. */
+  #readEnvelope(from: ReplicaId, { cluster, digest, voted }: Packet): Slot | undefined {
+    if (cluster === null || cluster !== this.#clusterId) return undefined;
+    if (voted && isVoter(from)) this.#own.witnessed.note(from, voted);
+    if (!digest) return undefined;
+    const [slot, theirs] = digest;
+    return (this.#own.ledger.digests.at(slot) ?? theirs) === theirs ? undefined : slot;
   }
 
   send({ to, message }: EffectOf<'send'>): void {
     const { id, claim } = this.#plan;
+    if (message.type === 'accepted') this.#own.witnessed.note(id, [message.ballot, message.slot]);
     if (to === id || to === 'voters') this.#system.dispatch({ from: id, ...message });
     if (to === 'clients') {
       for (const client of this.server.clients) this.#outbox.add(client, message);
@@ -55,7 +95,15 @@ export class Post {
 
   flush(): void {
     this.server.answer();
-    this.#outbox.flush(this.#clusterId);
+    const { id, life } = this.#plan;
+    const { ledger, witnessed } = this.#own;
+    const envelope = {
+      cluster: this.#clusterId,
+      life,
+      digest: ledger.digests.latest,
+      voted: witnessed.of(id),
+    };
+    this.#outbox.flush(envelope, ledger.format);
     this.tidyIfDue();
   }
 
@@ -68,6 +116,10 @@ export class Post {
     if (!this.payloads.isSweepDue) return;
     this.payloads.sweep(this.#system);
     this.server.trimLog();
+  }
+
+  get #hasDiverged(): boolean {
+    return this.#system.snapshotOf('recovery').value.agreement === 'diverged';
   }
 
   get #clusterId(): string | null {

@@ -1,8 +1,19 @@
+import type { Dissenter } from '../../machines/dissent.ts';
+import type { Format } from '../../machines/format-versions.ts';
 import { isVoter, type ReplicaId } from '../../machines/vocabulary.ts';
-import { AccessDeniedError, messageOf, NotRunningError, PaxosStmError, StorageError } from '../errors.ts';
+import {
+  AccessDeniedError,
+  DivergenceError,
+  messageOf,
+  NotRunningError,
+  PaxosStmError,
+  StorageError,
+  UpgradePendingError,
+} from '../errors.ts';
 import { Memory } from '../memory/memory.ts';
 import type { Access, Ports, TransportListener } from '../ports.ts';
 import { Engine } from './engine.ts';
+import { explainDivergence } from './explanations.ts';
 import { NewerFormatError } from './frame.ts';
 import { Heartbeats } from './heartbeats.ts';
 import { decodePacket, type Packet } from './packet.ts';
@@ -12,6 +23,9 @@ import { StatusFeed, statusLogger } from './status-feed.ts';
 import { type Lifecycle, readStatus } from './status-reader.ts';
 import type { Recovered } from './storage/stable-storage.ts';
 import { Ticker } from './ticker.ts';
+
+const OLD_COPY_WARNING =
+  'A peer has seen this voter cast a vote that its store lacks, so the store is an old copy. The voter rejoins as one that lost its memory.';
 
 /** The points of a start at which the application takes part. */
 export interface StartHooks {
@@ -31,6 +45,7 @@ export class Replica {
   readonly #heartbeats = new Heartbeats();
   readonly #lifecycle: Lifecycle = { phase: 'created', reason: null };
   #access: Access = 'write';
+  #divergence: DivergenceError | undefined;
   #opening: Promise<unknown> = Promise.resolve();
   #readiness: { resolve(): void; reject(error: unknown): void } | undefined;
   #end: { reason: Error; closed: Promise<void> } | undefined;
@@ -44,6 +59,8 @@ export class Replica {
     this.engine = new Engine(this.#plan, ports, this.memory, {
       ready: () => this.#readiness?.resolve(),
       turnEnded: () => this.status.announce(),
+      distrusted: () => settings.logger?.warn({}, OLD_COPY_WARNING),
+      diverged: (dissenters) => this.#noteDivergence(dissenters),
       fail: (error) => this.#fail(error),
       report,
     });
@@ -69,7 +86,9 @@ export class Replica {
         this.engine.run(recovered);
         this.#applyAccess();
       });
+      this.#readiness = undefined;
       this.#logFounding(recovered);
+      this.#warnIfHoldIsTooLate();
       await hooks.caughtUp();
       this.throwIfEnded();
     } catch (error) {
@@ -88,6 +107,16 @@ export class Replica {
 
   throwIfEnded(): void {
     if (this.#end) throw this.#end.reason;
+  }
+
+  /** Guards a call that older releases could not follow. `what` names it, as the start of a sentence. */
+  requireFormat(needed: Format, what: string): void {
+    const { format, upgradeWaitsFor } = this.status.current();
+    if (format >= needed) return;
+    const why = upgradeWaitsFor ?? 'it is being raised just now, so try again';
+    throw new UpgradePendingError(
+      `${what} needs format ${needed}, but the cluster is at format ${format}: ${why}.`,
+    );
   }
 
   report(error: unknown): void {
@@ -124,6 +153,7 @@ export class Replica {
 
   async #connect(): Promise<void> {
     this.throwIfEnded();
+    this.#ports.transport.raiseFormat?.(this.engine.ledger.format);
     await this.#ports.transport.open(this.#listener);
     await this.engine.storage.claim();
   }
@@ -133,6 +163,26 @@ export class Replica {
     if (cluster || !own.cluster?.founders.includes(own.token)) return;
     const origin = own.cluster.seed ? 'from a restored backup' : 'with no data, as no voter had any';
     this.#settings.logger?.warn({ clusterId: own.cluster.id }, `A new cluster was founded ${origin}.`);
+  }
+
+  #warnIfHoldIsTooLate(): void {
+    const [{ format }, { accepts }] = [this.engine.ledger, this.#plan];
+    if (format <= accepts) return;
+    const message = `Option format is ${accepts}, but the cluster is at format ${format} already, and cannot go back.`;
+    this.#settings.logger?.warn({ format }, message);
+  }
+
+  #noteDivergence(dissenters: Dissenter[]): void {
+    const error = dissenters.length > 0 ? new DivergenceError(explainDivergence(dissenters)) : undefined;
+    this.#divergence = error;
+    // A voter has to stay up, to keep its peers from going on. Nothing is gained by a non-voter that never starts.
+    if (error && this.#plan.claim.id === null && this.#readiness) throw error;
+    // Users' handlers must not run inside an event.
+    this.#ports.clock.defer(() => {
+      if (this.#end) return;
+      this.#applyAccess();
+      if (error) this.report(error);
+    });
   }
 
   readonly #listener: TransportListener = {
@@ -178,11 +228,12 @@ export class Replica {
   }
 
   #applyAccess(): void {
-    if (this.#access === 'write') return;
-    this.memory.refuseWrites(
-      new AccessDeniedError('This token may only read. Connect with one that may write.'),
-    );
-    this.engine.notify({ type: 'restricted', slot: this.engine.ledger.applied });
+    const isReader = this.#access === 'read';
+    const denial = isReader
+      ? new AccessDeniedError('This token may only read. Connect with one that may write.')
+      : undefined;
+    this.memory.refuseWrites(this.#divergence ?? denial);
+    if (isReader) this.engine.notify({ type: 'restricted', slot: this.engine.ledger.applied });
   }
 
   #fail(error: unknown): void {

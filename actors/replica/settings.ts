@@ -1,4 +1,5 @@
 import * as v from 'valibot';
+import { FIRST_FORMAT, type Format, NEWEST_FORMAT } from '../../machines/format-versions.ts';
 import { MAX_SESSIONS } from '../../machines/sessions.ts';
 import { FAILURE_MODELS, type FailureModel, type ReplicaId } from '../../machines/vocabulary.ts';
 import { FIELDS_PER_GENERATION } from '../../machines/write-history.ts';
@@ -44,6 +45,8 @@ export const TABLE_SIZES: TableSizes = { sessions: MAX_SESSIONS, fieldsPerGenera
 /** The options that every platform's `createReplica` takes. */
 export interface CommonOptions extends Partial<Tuning> {
   failureModel?: FailureModel;
+  /** Keeps the cluster from raising its format above this, so that it can go back to an older release. */
+  format?: Format;
   /** Without one the replica is silent. */
   logger?: Logger;
   /** Hears of errors thrown by listeners and `onCommit` callbacks, and of a failure that stops the replica. */
@@ -71,6 +74,7 @@ const isLogger = (value: unknown): boolean =>
 /** Valibot entries for `CommonOptions`, to spread into a platform's own. */
 export const commonOptionEntries = {
   failureModel: v.optional(v.picklist(FAILURE_MODELS, `must be one of ${FAILURE_MODELS.join(', ')}`)),
+  format: v.optional(wholeNumber(FIRST_FORMAT, NEWEST_FORMAT)),
   logger: v.optional(v.custom<Logger>(isLogger, 'must have debug, info, warn and error methods')),
   onError: v.optional(v.function('must be a function')),
   windowSize: v.optional(wholeNumber(1, 128)),

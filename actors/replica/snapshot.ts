@@ -1,4 +1,5 @@
 import * as v from 'valibot';
+import type { Format } from '../../machines/format-versions.ts';
 import { shapes } from '../../machines/messages.ts';
 import type { SessionTable } from '../../machines/sessions.ts';
 import type { Slot } from '../../machines/vocabulary.ts';
@@ -16,7 +17,7 @@ const sessionsSchema = v.object({
       session: name,
       next: count,
       lastSlot: count,
-      verdicts: v.array(v.object({ sequence: count, aborted: v.array(count) })),
+      verdicts: v.array(v.object({ sequence: count, judged: v.optional(count), aborted: v.array(count) })),
     }),
   ),
 });
@@ -25,7 +26,7 @@ const chunkSchema = v.object({
   snapshot: name,
   index: count,
   part: v.variant('type', [
-    v.object({ type: v.literal('head'), slot: count, sessions: sessionsSchema }),
+    v.object({ type: v.literal('head'), slot: count, sessions: sessionsSchema, digest: v.optional(count) }),
     v.object({ type: v.literal('objects') }),
     v.object({ type: v.literal('end') }),
   ]),
@@ -36,6 +37,9 @@ export interface SnapshotHead {
   slot: Slot;
   sessions: SessionTable;
   history: Float64Array;
+  format: Format;
+  /** The running digest, from format 2. */
+  digest: number | undefined;
 }
 
 export interface Chunk {
@@ -68,9 +72,9 @@ export class SnapshotStream {
   /** `undefined` after the last chunk, or when the stream was closed before it. */
   next(): Chunk | undefined {
     if (!this.#objects) return undefined;
-    const { slot, sessions, history } = this.#head;
+    const { slot, sessions, history, digest } = this.#head;
     if (this.#index === 0)
-      return this.#chunk({ type: 'head', slot, sessions }, new Uint8Array(history.buffer));
+      return this.#chunk({ type: 'head', slot, sessions, digest }, new Uint8Array(history.buffer));
     const objects = this.#objects.next();
     if (objects) return this.#chunk({ type: 'objects' }, objects);
     this.close();
@@ -84,7 +88,12 @@ export class SnapshotStream {
 
   #chunk(part: v.InferOutput<typeof chunkSchema>['part'], data: Uint8Array): Chunk {
     const index = this.#index++;
-    const bytes = encodeRecord(LABEL, { snapshot: this.#name, index, part }, new Map([['data', data]]));
+    const bytes = encodeRecord(
+      LABEL,
+      { snapshot: this.#name, index, part },
+      new Map([['data', data]]),
+      this.#head.format,
+    );
     return { index, last: part.type === 'end', bytes };
   }
 }
@@ -95,27 +104,29 @@ export interface AssembledSnapshot extends SnapshotHead {
 
 /** Takes the chunks of one snapshot in order. Throws `MalformedDataError` at any other. */
 export class SnapshotAssembly {
-  readonly #objects: SnapshotLoader;
-  #start: { name: string; head: SnapshotHead } | undefined;
+  readonly #loaderFor: (format: Format) => SnapshotLoader;
+  #start: { name: string; whole: AssembledSnapshot } | undefined;
   #index = 0;
 
-  constructor(objects: SnapshotLoader) {
-    this.#objects = objects;
+  constructor(loaderFor: (format: Format) => SnapshotLoader) {
+    this.#loaderFor = loaderFor;
   }
 
   /** Returns the whole once the last chunk is in. */
   add(chunk: Uint8Array): AssembledSnapshot | undefined {
-    const { body, blobs } = decodeRecord(LABEL, chunkSchema, chunk);
+    const { body, blobs, format } = decodeRecord(LABEL, chunkSchema, chunk);
     const { snapshot, index, part } = body;
     const data = blobIn(blobs, 'data');
     if (part.type === 'head' && data.length % 16 === 0) {
       const history = new Float64Array(new Uint8Array(data).buffer);
-      this.#start ??= { name: snapshot, head: { slot: part.slot, sessions: part.sessions, history } };
+      const { slot, sessions, digest } = part;
+      const whole = { slot, sessions, history, format, digest, objects: this.#loaderFor(format) };
+      this.#start ??= { name: snapshot, whole };
     }
     if (snapshot !== this.#start?.name || index !== this.#index++) {
       throw new MalformedDataError('A chunk of a snapshot is out of place.');
     }
-    if (part.type === 'objects') this.#objects.add(data);
-    return part.type === 'end' ? { ...this.#start.head, objects: this.#objects } : undefined;
+    if (part.type === 'objects') this.#start.whole.objects.add(data);
+    return part.type === 'end' ? this.#start.whole : undefined;
   }
 }

@@ -48,8 +48,8 @@ export class StatusFeed {
 /** Logs what an operator would want to know of, and not each slot. */
 export function statusLogger(logger: Logger): StatusListener {
   let logged = '';
-  return ({ id, phase, role, leader, ballot, clusterId, reason }) => {
-    const details = { id, phase, role, leader, ballot, clusterId };
+  return ({ id, phase, role, leader, ballot, clusterId, format, reason }) => {
+    const details = { id, phase, role, leader, ballot, clusterId, format };
     const text = JSON.stringify([details, reason]);
     if (text === logged) return;
     logged = text;

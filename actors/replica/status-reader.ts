@@ -1,7 +1,9 @@
+import { votersAmong } from '../../machines/dissent.ts';
 import { differenceBetween } from '../../machines/founding.ts';
 import { hasLostItsMajority, likeMinded } from '../../machines/recovery-rules.ts';
 import { majorityOf, ownerOf, type ReplicaId } from '../../machines/vocabulary.ts';
 import type { Engine } from './engine.ts';
+import { explainDivergence, explainHoldouts } from './explanations.ts';
 import type { MachineSystem } from './machine-system.ts';
 import type { Plan } from './plan.ts';
 import type { Phase, Status } from './status.ts';
@@ -16,6 +18,7 @@ function phaseOf(system: MachineSystem): Phase {
   const recovery = system.snapshotOf('recovery');
   const { membership } = recovery.value;
   if (typeof membership === 'string') return membership === 'loading' ? 'loading' : 'failed';
+  if (recovery.value.agreement === 'diverged') return 'diverged';
   const { online } = membership;
   if (typeof online === 'object') return online.rejoining === 'stranded' ? 'stranded' : 'rejoining';
   if (online === 'founding' || online === 'joining') return 'founding';
@@ -47,6 +50,7 @@ function waitOf(phase: Phase, system: MachineSystem): Pick<Status, 'reason' | 'w
   const restore =
     'Start the cluster again with `paxos-stm restore`, from a backup or the best surviving data folder.';
 
+  if (phase === 'diverged') return wait(explainDivergence(votersAmong(context.dissenters)));
   if (phase === 'founding') {
     if (own.members.length === 0) return wait('Waiting to reach a voter.');
     if (absent.length > 0) return wait(`Waiting for ${listOf(absent)} to found or join the cluster.`, absent);
@@ -93,5 +97,7 @@ export function readStatus(
     clusterId: cluster?.id ?? null,
     members: [...(cluster ?? claim).members],
     failureModel: (cluster ?? claim).failureModel,
+    format: ledger.format,
+    upgradeWaitsFor: cluster && explainHoldouts(system.snapshotOf('recovery').context),
   };
 }

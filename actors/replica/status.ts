@@ -1,3 +1,4 @@
+import type { Format } from '../../machines/format-versions.ts';
 import type { Ballot, FailureModel, ReplicaId, Slot } from '../../machines/vocabulary.ts';
 
 export type Phase =
@@ -13,6 +14,8 @@ export type Phase =
   | 'running'
   /** Reads work; commits wait for a majority. */
   | 'suspended'
+  /** Its state differs from a voter's. It commits nothing until one of the two is given up. */
+  | 'diverged'
   | 'stopped'
   | 'failed';
 
@@ -36,4 +39,8 @@ export interface Status {
   clusterId: string | null;
   members: string[];
   failureModel: FailureModel;
+  /** The format in force. It rises by itself once every replica knows a newer one. */
+  format: Format;
+  /** Who keeps it from rising, in words. */
+  upgradeWaitsFor: string | null;
 }

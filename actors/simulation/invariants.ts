@@ -52,7 +52,7 @@ export class Invariants {
   observerOf(id: ReplicaId, engine: Engine): Observer {
     return {
       step: (machine, event, effects) => {
-        if (machine === 'recovery' && event.type === 'loaded')
+        if (machine === 'acceptor' && event.type === 'welcomed')
           this.#checkMemory(id, event, engine.ledger.applied);
         for (const effect of effects) this.#check(id, engine, effect);
       },
@@ -143,10 +143,10 @@ export class Invariants {
       this.violation ??= `Replica ${id} decided slot ${slot} before a majority had stored its vote.`;
   }
 
-  #checkMemory(id: ReplicaId, { trust, votes }: EventOf<'loaded'>, applied: Slot): void {
+  #checkMemory(id: ReplicaId, { trust, votes, isStored }: EventOf<'welcomed'>, applied: Slot): void {
     const commitments = this.#commitments.get(id);
-    if (!trust) this.#commitments.delete(id);
-    if (!trust || !commitments) return;
+    if (!isStored) this.#commitments.delete(id);
+    if (!isStored || !commitments) return;
     if (trust.ballot < commitments.promised) {
       this.violation ??= `Replica ${id} came back having forgotten ballot ${commitments.promised}.`;
     }

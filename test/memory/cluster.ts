@@ -63,7 +63,10 @@ class Member {
     this.aborts += aborted.length;
     this.commits += chains.reduce((sum, chain) => sum + chain.transactions.length, 0) - aborted.length;
     memory.noteVerdicts(origin?.name ?? 'stranger', origin === this, chains, aborted);
-    if (origin === this) this.inFlight.shift().settle(aborted);
+    verdicts.all = chains
+      .flatMap((chain) => chain.transactions)
+      .map((_, index) => (aborted.includes(index) ? 'aborted' : 'committed'));
+    if (origin === this) this.inFlight.shift().settle(verdicts.all);
     history.finishSlot(slot);
     memory.finishSlot(slot);
   }
@@ -81,7 +84,7 @@ class Member {
     loader.install(slot);
     this.history.load(history);
     for (const { origin, verdicts } of this.cluster.log.slice(this.applied, slot)) {
-      if (origin === this) this.inFlight.shift().settle(outcome ?? verdicts.aborted);
+      if (origin === this) this.inFlight.shift().settle(outcome ?? verdicts.all);
     }
     this.applied = slot;
     this.memory.publish();

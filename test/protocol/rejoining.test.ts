@@ -1,4 +1,3 @@
-import CRC32 from 'crc-32';
 import { describe, expect, test } from 'vitest';
 import { encodeRecord } from '../../actors/replica/frame.ts';
 import { replicaOf } from '../../actors/replica/stm.ts';
@@ -228,11 +227,8 @@ describe('a replica that does not belong', () => {
   test('with a newer format is refused', async () => {
     const cluster = await clusterWithLog();
     cluster.crash(2);
-    const record = encodeRecord('identity', {});
-    record[4] = 2;
-    new DataView(record.buffer).setInt32(0, CRC32.buf(record.subarray(4), CRC32.str('identity')), true);
-    cluster.disk(2).records.set('identity', record);
-    await expectRefusal(cluster, {}, /format version 2.*Upgrade/);
+    cluster.disk(2).records.set('identity', encodeRecord('identity', {}, undefined, 3));
+    await expectRefusal(cluster, {}, /format version 3.*Upgrade/);
   });
 });
 

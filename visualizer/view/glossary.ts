@@ -30,6 +30,10 @@ const MESSAGES: Record<Message['type'], [Family, string]> = {
   hello: ['catch-up', 'Who are you, and which cluster do you belong to?'],
   introduction: ['catch-up', 'The answer to hello: members, failure model and cluster.'],
   rejoin: ['catch-up', 'I lost my memory. I need a ballot newer than any I could have promised.'],
+  diverged: [
+    'catch-up',
+    'We have applied the same slots and hold different state, so neither of us may commit.',
+  ],
   welcome: ['catch-up', 'Such a ballot is in force. Vote again once you have learned up to this slot.'],
 };
 

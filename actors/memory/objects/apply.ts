@@ -76,6 +76,7 @@ function applyChange(heap: Heap, cell: Cell, change: Change): void {
     for (const value of content.toArray()) drop(heap, value);
     content.clear();
   }
+  heap.overwritten.add(content.size);
   heap.collector.noteChange(content.size - sizeBefore);
 }
 
@@ -83,6 +84,7 @@ const resolve = (heap: Heap, value: unknown): unknown =>
   isReference(value) ? heap.cells.get(value.id) : value;
 
 function drop(heap: Heap, value: unknown): void {
+  heap.overwritten.add(value);
   if (!(value instanceof Cell)) return;
   heap.collector.noteDroppedReference();
   pin(heap, value);

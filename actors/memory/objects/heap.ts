@@ -7,6 +7,7 @@ import type { Content, KeyedContent } from './content.ts';
 import { IdTable } from './id-table.ts';
 import { Table } from './table.ts';
 import { MAP_TYPE, type ObjectType } from './types.ts';
+import { ValueDigest } from './value-digest.ts';
 
 export const ROOT_ID = 1;
 
@@ -29,6 +30,8 @@ export class Heap {
   /** The registry. */
   readonly root: Cell<KeyedContent> = new Cell(MAP_TYPE, new Table());
   readonly collector = new Collector();
+  /** Of the values that applied changes have replaced, and the sizes that they left. */
+  readonly overwritten = new ValueDigest();
   readonly observers = new Set<HeapObserver>();
   /** Local cells that pending transactions will share. */
   readonly unborn = new Map<number, Cell>();

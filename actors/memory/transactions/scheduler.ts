@@ -1,5 +1,5 @@
 import type { Chain } from '../../../machines/certification.ts';
-import { OutcomeUnknownError } from '../../errors.ts';
+import { MalformedDataError, OutcomeUnknownError } from '../../errors.ts';
 import type { BatchOutcome, MemoryHost, SealedBatch } from '../contract.ts';
 import { type DecodedTransaction, decodeBatch } from '../format/batch.ts';
 import { undo } from '../objects/content.ts';
@@ -16,6 +16,8 @@ import { PendingCalls } from './pending-calls.ts';
 import { Wakeups } from './wakeups.ts';
 
 const LONGEST_PAUSE_MS = 1000;
+const UNREADABLE_BATCH =
+  'The replicas could not read the batch with this transaction, so nothing in it was written.';
 
 /**
  * Decides when each call's body runs, and what becomes of the attempt. A first attempt runs at once, on
@@ -278,9 +280,10 @@ export class Scheduler {
 
   #settle(calls: readonly Call[], barriers: readonly Barrier[], outcome: BatchOutcome): void {
     if (this.closedBy) return;
-    const aborted = typeof outcome === 'string' ? undefined : new Set(outcome);
+    const verdicts = typeof outcome === 'string' ? undefined : outcome;
     calls.forEach((call, index) => {
-      const hasCommitted = aborted?.has(index) === false;
+      const verdict = verdicts?.[index];
+      const hasCommitted = verdict === 'committed';
       this.#parking.noteSettled(call);
       if (hasCommitted && call.capture) this.wakeups.noteWrites(call.capture.changedIds());
       this.#outbox.forget(call, hasCommitted);
@@ -288,17 +291,19 @@ export class Scheduler {
         this.#pending.noteCommitted(call);
       } else if (outcome === 'unknown') {
         this.#pending.fail(call, new OutcomeUnknownError('this replica caught up from a checkpoint'));
+      } else if (verdicts && !verdict) {
+        this.#pending.fail(call, new MalformedDataError(UNREADABLE_BATCH));
       } else if (!call.isAnswered) {
-        if (aborted) call.losses++;
+        if (verdict) call.losses++;
         call.lostAt = this.courtesy.lastOwnClaimAt;
         this.#parking.add(call);
       }
     });
     this.needsReview ||= !this.#parking.isEmpty;
     const hadUnsent = this.hasUnsent;
-    this.#barriers.settle(barriers, aborted !== undefined);
+    this.#barriers.settle(barriers, verdicts !== undefined);
     if (!hadUnsent && this.hasUnsent) this.#host.wake();
-    if (!aborted) this.#publishSoon();
+    if (!verdicts) this.#publishSoon();
   }
 
   #abandon(call: Call, reason: unknown): void {

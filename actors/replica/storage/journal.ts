@@ -1,3 +1,5 @@
+import { formatToHold } from '../../../machines/commands.ts';
+import { FIRST_FORMAT, type Format } from '../../../machines/format-versions.ts';
 import { isSameValue, type Slot, type Value } from '../../../machines/vocabulary.ts';
 import { StorageError } from '../../errors.ts';
 import type { Store, StoreChange } from '../../ports.ts';
@@ -15,13 +17,15 @@ export class Journal {
   /** All that was ever appended, and the part of it that is not yet stored. */
   appendedBytes = 0;
   backlogBytes = 0;
+  /** The format in force. A release that does not know it must not replay what is written from now on. */
+  format: Format = FIRST_FORMAT;
   readonly #store: Store;
   readonly #isDispensable: boolean;
   readonly #lastVotes = new Map<Slot, Value>();
   #sequence: number;
   #entries: JournalEntry[] = [];
   #payloads: Blobs = new Map();
-  #companions: StoreChange[] = [];
+  readonly #companions = new Map<string, StoreChange>();
   #lastWrite: Promise<void> = Promise.resolve();
   #isWriteQueued = false;
   /** No write is under way or queued, and none has failed. */
@@ -63,7 +67,7 @@ export class Journal {
 
   /** Stores `change` atomically with the entries appended so far. */
   attach(change: StoreChange): void {
-    this.#companions.push(change);
+    this.#companions.set(change.key, change);
   }
 
   /** Resolves once everything appended so far is stored. After one failure, every call rejects. */
@@ -80,11 +84,13 @@ export class Journal {
 
   async #write(): Promise<void> {
     this.#isIdle = this.#isWriteQueued = false;
-    const changes = [put(journalKey(this.#sequence++), this.#entries, this.#payloads), ...this.#companions];
+    const format = formatToHold(this.#payloads.keys(), this.format);
+    const record = put(journalKey(this.#sequence++), this.#entries, this.#payloads, format);
+    const changes = [record, ...this.#companions.values()];
     const bytes = this.backlogBytes;
     this.#entries = [];
     this.#payloads = new Map();
-    this.#companions = [];
+    this.#companions.clear();
     try {
       await this.#store.write(changes);
     } catch (error) {

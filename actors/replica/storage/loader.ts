@@ -1,4 +1,5 @@
 import type { Trust } from '../../../machines/events.ts';
+import type { Format } from '../../../machines/format-versions.ts';
 import type { Slot, Value, Vote } from '../../../machines/vocabulary.ts';
 import { DAMAGE_KEY, type Store } from '../../ports.ts';
 import type { Blobs } from '../frame.ts';
@@ -27,6 +28,7 @@ const READ_AHEAD_RECORDS = 64;
 export interface ReplayTarget {
   assembleSnapshot(): SnapshotAssembly;
   install(snapshot: AssembledSnapshot): void;
+  raiseFormat(format: Format): void;
   /** Called for consecutive slots, starting after the installed snapshot. */
   replay(slot: Slot, value: Value, payloads: Blobs): void;
 }
@@ -149,6 +151,7 @@ class JournalReplay {
   #take(entry: JournalEntry, payloads: Blobs): void {
     if (entry.type === 'untrusted') this.trust = null;
     else if (entry.type === 'trusted') this.trust = { ballot: entry.ballot, through: entry.through };
+    else if (entry.type === 'founded') this.#target.raiseFormat(entry.format);
     else if (entry.type === 'decided') this.#decide(entry.slot, { value: entry.value, payloads });
     else if (entry.type === 'chosen') this.#decide(entry.slot, this.votes.get(entry.slot));
     else if (this.trust) this.trust.ballot = Math.max(this.trust.ballot, entry.ballot);

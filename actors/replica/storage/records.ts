@@ -1,4 +1,5 @@
 import * as v from 'valibot';
+import type { Format } from '../../../machines/format-versions.ts';
 import { shapes } from '../../../machines/messages.ts';
 import { FAILURE_MODELS } from '../../../machines/vocabulary.ts';
 import { MalformedDataError, StorageError } from '../../errors.ts';
@@ -8,6 +9,7 @@ import { type Blobs, decodeRecord, encodeRecord, type Frame } from '../frame.ts'
 const { count, name, value, vote, seed, cluster } = shapes;
 
 export const IDENTITY_KEY = 'identity';
+export const WITNESSED_KEY = 'witnessed';
 export const JOURNAL_PREFIX = 'journal/';
 export const MANIFEST_PREFIX = 'manifest/';
 export const CHUNK_PREFIX = 'chunk/';
@@ -50,6 +52,8 @@ export const journalSchema = v.array(
     v.object({ type: v.literal('promised'), ballot: count }),
     v.object({ type: v.literal('trusted'), ballot: count, through: count }),
     v.object({ type: v.literal('untrusted') }),
+    /** From format 2: the format in force before the cluster's first slot. */
+    v.object({ type: v.literal('founded'), format: count }),
   ]),
 );
 export type JournalEntry = v.InferOutput<typeof journalSchema>[number];
@@ -58,9 +62,9 @@ export type JournalEntry = v.InferOutput<typeof journalSchema>[number];
 export const manifestSchema = v.object({ slot: count, journalFrom: count });
 export type Manifest = v.InferOutput<typeof manifestSchema> & { number: number };
 
-export const put = (key: string, body: unknown, blobs?: Blobs): StoreChange => ({
+export const put = (key: string, body: unknown, blobs?: Blobs, format?: Format): StoreChange => ({
   key,
-  value: encodeRecord(key, body, blobs),
+  value: encodeRecord(key, body, blobs, format),
 });
 
 export const isDamage = (error: unknown): boolean =>

@@ -1,9 +1,11 @@
 import type { EffectOf, Loaded, Trust } from '../../../machines/events.ts';
+import { FIRST_FORMAT, type Format } from '../../../machines/format-versions.ts';
 import { keepsStateInStore } from '../../../machines/recovery-rules.ts';
 import type { Slot, Value } from '../../../machines/vocabulary.ts';
 import type { Store } from '../../ports.ts';
 import type { Blobs } from '../frame.ts';
 import type { SnapshotStream } from '../snapshot.ts';
+import { WitnessedVotes, witnessedSchema } from '../witnessed-votes.ts';
 import { Checkpoints, GENESIS } from './checkpoints.ts';
 import { type Claim, checkOwnership } from './identity.ts';
 import { Journal } from './journal.ts';
@@ -18,9 +20,10 @@ import {
   MANIFEST_PREFIX,
   put,
   read,
+  WITNESSED_KEY,
 } from './records.ts';
 
-export interface Recovered extends Loaded {
+export interface Recovered extends Omit<Loaded, 'applied'> {
   votes: StoredVote[];
   findings: string[];
 }
@@ -39,7 +42,9 @@ export class StableStorage {
   readonly storesState: boolean;
   /** The application's data from the last checkpoint that carried any. */
   commit: Uint8Array | undefined;
+  readonly witnessed = new WitnessedVotes();
   readonly #store: Store;
+  #format: Format = FIRST_FORMAT;
   #identity: Identity;
   #isIdentityStored = false;
   #journal: Journal;
@@ -71,10 +76,14 @@ export class StableStorage {
 
     const state = await loadState(this.#store, target);
     this.#journal = new Journal(this.#store, state.nextSequence, this.#identity.id === null);
+    this.#journal.format = this.#format;
     this.#checkpoints = new Checkpoints(this.#store, state.checkpoint, state.checkpointBytes);
     // Earlier lives count, or one that is always short would never checkpoint.
     this.#checkpointedAtBytes = -state.journalBytes;
     this.commit = state.commit;
+    // It is only evidence against others, so its loss is no damage.
+    const witnessed = cluster && (await read(this.#store, WITNESSED_KEY, witnessedSchema));
+    if (witnessed && typeof witnessed === 'object') this.witnessed.load(witnessed.body);
     const { trust, votes, findings } = state;
     const lostIdentity = !cluster && (stored === 'damaged' || (await this.#holdsHistory()));
     const lostSeed = seed !== null && state.checkpoint.slot < seed.slot;
@@ -98,7 +107,9 @@ export class StableStorage {
   async join({ cluster, trust }: EffectOf<'join'>): Promise<void> {
     if (!this.storesState) return this.#discardSeed();
     this.#identity = { ...this.#identity, cluster };
-    this.#journal.attach(put(IDENTITY_KEY, this.#identity));
+    this.#journal.attach(put(IDENTITY_KEY, this.#identity, undefined, this.#format));
+    // Also in the journal, which must replay by the right rules even if the identity is lost.
+    if (cluster.format) this.#journal.append({ type: 'founded', format: cluster.format });
     this.#appendTrust(trust);
     await this.#journal.sync();
   }
@@ -113,6 +124,21 @@ export class StableStorage {
 
   #appendTrust(trust: Trust | null): void {
     this.#journal.append(trust && this.storesVotes ? { type: 'trusted', ...trust } : { type: 'untrusted' });
+  }
+
+  distrust(): Promise<void> {
+    this.#appendTrust(null);
+    return this.#journal.sync();
+  }
+
+  raiseFormat(format: Format): void {
+    this.#format = this.#journal.format = format;
+  }
+
+  /** They go along with the journal's next write, and cause none of their own. */
+  keepWitnessedVotes(): void {
+    const votes = this.storesVotes && this.witnessed.saveIfChanged();
+    if (votes) this.#journal.attach(put(WITNESSED_KEY, votes));
   }
 
   append(entry: JournalEntry, payloads?: Blobs): void {

@@ -1,11 +1,5 @@
 import type { BroadcasterInput, SizedBatch } from '../../../../machines/broadcaster.ts';
-import {
-  type Effect,
-  type EffectOf,
-  type EventOf,
-  type ReplicaEvent,
-  send,
-} from '../../../../machines/events.ts';
+import { type Effect, type EventOf, type ReplicaEvent, send } from '../../../../machines/events.ts';
 import { READER_MARK } from '../../../../machines/vocabulary.ts';
 import { type Rulebook, ruleMakers } from '../rulebook.ts';
 import { bornAt, isAmong, isVoter, ownerOf, splitBatch } from './common.ts';
@@ -61,11 +55,17 @@ function endsSession({ session, life }: BroadcasterFacts, event: ReplicaEvent): 
 const forwards = ({ route }: BroadcasterFacts, batches: SizedBatch[]): Effect[] =>
   route ? batches.map((sized) => send(route.peer, { type: 'forward', ...sized, relayed: false })) : [];
 
-const settle = (batch: string, outcome: EffectOf<'settle'>['outcome']): Effect => ({
+const settle = (batch: string, outcome: 'dropped' | 'unknown'): Effect => ({
   type: 'settle',
   batch,
   outcome,
 });
+
+/** Without the number of transactions that were judged, no commit can be told from a batch that was skipped. */
+const settleWith = (batch: string, verdicts: { judged?: number; aborted: number[] } | undefined): Effect =>
+  verdicts?.judged === undefined
+    ? settle(batch, 'unknown')
+    : { type: 'settle', batch, outcome: verdicts.aborted, judged: verdicts.judged };
 
 const { must, may } = ruleMakers<BroadcasterFacts>();
 
@@ -122,7 +122,7 @@ export const broadcasterRules: Rulebook<BroadcasterInput, BroadcasterFacts> = {
     must('settles its own batches, once, with the verdicts it was given', 'certified', ({ event, before }) =>
       event.verdicts
         .filter(({ batch }) => before.unsettled.some((own) => own.batch === batch))
-        .map(({ batch, aborted }) => settle(batch, aborted)),
+        .map((verdicts) => settleWith(verdicts.batch, verdicts)),
     ),
     must(
       'calls batches dropped only when it saw their session expire',
@@ -144,7 +144,7 @@ export const broadcasterRules: Rulebook<BroadcasterInput, BroadcasterFacts> = {
         return before.unsettled.flatMap(({ batch }) => {
           const { sequence } = splitBatch(batch);
           const verdict = record?.verdicts.find((known) => known.sequence === sequence);
-          return record && sequence < record.next ? [settle(batch, verdict?.aborted ?? 'unknown')] : [];
+          return record && sequence < record.next ? [settleWith(batch, verdict)] : [];
         });
       },
     ),

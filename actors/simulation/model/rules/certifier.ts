@@ -9,7 +9,7 @@ interface Counted {
   session: string;
   sequence: number;
   slot: number;
-  aborted: number[] | null;
+  verdicts: { judged?: number; aborted: number[] } | null;
 }
 
 /** Unlike the machine, the rules forget nothing: they work from every batch that ever counted. */
@@ -33,8 +33,8 @@ function tableOf({ counted, maxSessions, evictedThrough }: CertifierFacts): Sess
       lastSlot: slot,
       verdicts: counted
         .flatMap((batch) =>
-          batch.session === session && batch.aborted
-            ? [{ sequence: batch.sequence, aborted: batch.aborted }]
+          batch.session === session && batch.verdicts
+            ? [{ sequence: batch.sequence, ...batch.verdicts }]
             : [],
         )
         .slice(-MAX_OUTSTANDING),
@@ -56,11 +56,13 @@ function fateOf(facts: CertifierFacts, batch: string): 'counts' | 'expired' | 's
 function countSlot(facts: CertifierFacts, { slot, value }: EventOf<'decided'>): Effect[] {
   facts.slot = slot;
   return value.flatMap((batch): Effect[] => {
+    const [command, format] = batch.split('!');
+    if (command === 'format') return [{ type: 'raiseFormat', format: Number(format) }];
     const { session, sequence } = splitBatch(batch);
     if (batch.startsWith('_')) return [{ type: 'certify', slot, batch }];
     const fate = fateOf(facts, batch);
     if (fate !== 'counts') return fate === 'expired' ? [tell({ type: 'expired', session, slot })] : [];
-    facts.counted.push({ session, sequence, slot, aborted: null });
+    facts.counted.push({ session, sequence, slot, verdicts: null });
     return [{ type: 'certify', slot, batch }];
   });
 }
@@ -71,7 +73,7 @@ const historyIn = ({ records }: SessionTable): Counted[] =>
       session,
       sequence,
       slot: lastSlot,
-      aborted: verdicts.find((verdict) => verdict.sequence === sequence)?.aborted ?? null,
+      verdicts: verdicts.find((verdict) => verdict.sequence === sequence) ?? null,
     })),
   );
 
@@ -82,9 +84,9 @@ export const certifierRules: Rulebook<CertifierInput, CertifierFacts> = {
 
   record(facts, event) {
     if (event.type === 'decided') countSlot(facts, event);
-    for (const { batch, aborted } of event.type === 'certified' ? event.verdicts : []) {
+    for (const { batch, ...verdicts } of event.type === 'certified' ? event.verdicts : []) {
       const counted = facts.counted.find(({ session, sequence }) => `${session}#${sequence}` === batch);
-      if (counted) counted.aborted = aborted;
+      if (counted) counted.verdicts = verdicts;
     }
     if (event.type === 'installed') {
       facts.slot = event.slot;
@@ -95,7 +97,7 @@ export const certifierRules: Rulebook<CertifierInput, CertifierFacts> = {
 
   rules: [
     must(
-      "certifies each batch once and in its origin's order, unless its session has expired",
+      "certifies each batch once and in its origin's order, unless its session has expired, and obeys commands in their place",
       'decided',
       ({ event, before }) => [
         ...countSlot(structuredClone(before), event),

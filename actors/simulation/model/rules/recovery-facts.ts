@@ -3,10 +3,13 @@ import type { Cluster, Seed } from '../../../../machines/messages.ts';
 import type { RecoveryInput } from '../../../../machines/recovery-rules.ts';
 import { isSame } from '../notation.ts';
 import { isMajority, isVoter, sent } from './common.ts';
+import { type AgreementFacts, recordAgreement } from './recovery-agreement.ts';
+import { type FormatFacts, recordFormat } from './recovery-format.ts';
 
 type Introduction = EventOf<'introduction'>;
 
-export interface RecoveryFacts extends RecoveryInput {
+export interface RecoveryFacts extends RecoveryInput, FormatFacts, AgreementFacts {
+  accepts: number;
   /** From the loading of its store until it is refused. */
   isOnline: boolean;
   token: string;
@@ -15,6 +18,8 @@ export interface RecoveryFacts extends RecoveryInput {
   lostMemory: boolean;
   /** The cluster that it has asked to have stored. */
   joining: Cluster | null;
+  /** What its store holds, and the ticks since a peer first answered, until it may trust that store. */
+  unchecked: { store: EventOf<'loaded'>; ticks: number } | null;
   isVoting: boolean;
   isCatchingUp: boolean;
   isReady: boolean;
@@ -33,8 +38,8 @@ export interface RecoveryFacts extends RecoveryInput {
 export const hasStore = ({ failureModel }: RecoveryFacts): boolean =>
   failureModel === 'FullStableStorage' || failureModel === 'RamHeterogeneous';
 
-export const awaitsVote = ({ isOnline, id, cluster, isVoting }: RecoveryFacts): boolean =>
-  isOnline && isVoter(id) && cluster !== null && !isVoting;
+export const awaitsVote = ({ isOnline, id, cluster, isVoting, unchecked }: RecoveryFacts): boolean =>
+  isOnline && isVoter(id) && cluster !== null && !isVoting && !unchecked;
 
 /** Only a store that holds every promise and vote can be trusted after a restart. */
 export const trustInStore = (facts: RecoveryFacts, { cluster, trust }: EventOf<'loaded'>): Trust | null =>
@@ -42,7 +47,9 @@ export const trustInStore = (facts: RecoveryFacts, { cluster, trust }: EventOf<'
 
 /** A store that took part in the founding, and is whole, has cast no vote that it could have forgotten. */
 export const trustAtFounding = (facts: RecoveryFacts, cluster: Cluster): Trust | null =>
-  !facts.lostMemory && cluster.founders[facts.id] === facts.token
+  !facts.lostMemory &&
+  cluster.founders[facts.id] === facts.token &&
+  Object.values(facts.peers).every(({ witnessed }) => !witnessed)
     ? { ballot: 0, through: cluster.seed?.slot ?? 0 }
     : null;
 
@@ -92,7 +99,28 @@ export function clusterToJoin(facts: RecoveryFacts): Cluster | null {
   );
   if (Math.min(...entitled.map(({ from }) => from)) !== id) return null;
   const founders = members.map((_, voter) => fellows.find(({ from }) => from === voter)?.token ?? null);
-  return { id: life, members, failureModel, founders, seed };
+  const isNewest = !seed && fellows.every(({ accepts }) => accepts === 2);
+  return { id: life, members, failureModel, founders, seed, ...(isNewest && { format: 2 }) };
+}
+
+/** Whether a peer has seen a vote that the store has neither kept, nor applied, nor outdone by a promise. */
+function lacksWitnessedVote(facts: RecoveryFacts, { trust, votes, applied }: EventOf<'loaded'>): boolean {
+  const slots = [applied, trust?.through ?? 0, ...votes.map(({ slot }) => slot)];
+  return Object.values(facts.peers).some((peer) => {
+    const [ballot, slot] = (!isStranger(facts, peer) && peer.witnessed) || [0, 0];
+    const promised = trust?.ballot ?? 0;
+    return ballot > promised || (ballot === promised && slots.every((known) => known < slot));
+  });
+}
+
+function recordCheck(facts: RecoveryFacts, event: ReplicaEvent): void {
+  const { unchecked, peers, members, patienceTicks } = facts;
+  if (!unchecked || !facts.isOnline) return;
+  const answers = Object.keys(peers).length;
+  if (event.type === 'tick' && answers > 0) unchecked.ticks++;
+  facts.lostMemory = lacksWitnessedVote(facts, unchecked.store);
+  const hasWaited = unchecked.ticks >= Math.min(2, patienceTicks);
+  if (facts.lostMemory || answers === members.length - 1 || hasWaited) facts.unchecked = null;
 }
 
 function recordMembership(facts: RecoveryFacts, event: ReplicaEvent): void {
@@ -100,6 +128,7 @@ function recordMembership(facts: RecoveryFacts, event: ReplicaEvent): void {
     const { token, seed, cluster, damaged } = event;
     Object.assign(facts, { isOnline: true, token, seed, cluster, lostMemory: damaged });
     if (cluster && isVoter(facts.id)) facts.lostMemory = !trustInStore(facts, event);
+    if (trustInStore(facts, event)) facts.unchecked = { store: event, ticks: 0 };
   } else if (!facts.isOnline) {
     return;
   } else if (event.type === 'introduction') {
@@ -149,6 +178,9 @@ export const callsForCheckpoint = (event: ReplicaEvent): boolean =>
 
 export function recordRecovery(facts: RecoveryFacts, event: ReplicaEvent, effects: readonly Effect[]): void {
   recordMembership(facts, event);
+  recordCheck(facts, event);
+  recordFormat(facts, event);
+  recordAgreement(facts, event);
   recordTransfer(facts, event, effects);
   if (callsForCheckpoint(event)) facts.isCheckpointOwed = true;
   if (event.type === 'checkpointEnded') facts.isWritingCheckpoint = false;

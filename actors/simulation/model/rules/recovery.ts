@@ -2,6 +2,7 @@ import { type Effect, type Recipient, send, tell } from '../../../../machines/ev
 import type { RecoveryInput } from '../../../../machines/recovery-rules.ts';
 import { type Rulebook, ruleMakers } from '../rulebook.ts';
 import { isAmong, isVoter } from './common.ts';
+import { agreementRules } from './recovery-agreement.ts';
 import {
   awaitsVote,
   callsForCheckpoint,
@@ -15,10 +16,13 @@ import {
   trustAtFounding,
   trustInStore,
 } from './recovery-facts.ts';
+import { formatRules, holdoutsIn, NO_FORMAT_FACTS, servesOlderClients } from './recovery-format.ts';
 
-const hello = (to: Recipient, { life, token, cluster }: RecoveryFacts): Effect[] => [
-  send(to, { type: 'hello', life, token, isMember: cluster !== null }),
-];
+function hello(to: Recipient, facts: RecoveryFacts): Effect[] {
+  const { life, token, cluster, accepts } = facts;
+  const hasOlderClients = servesOlderClients(facts);
+  return [send(to, { type: 'hello', life, token, isMember: cluster !== null, accepts, hasOlderClients })];
+}
 
 const pull = ({ transfer }: RecoveryFacts): Effect[] =>
   transfer ? [send(transfer.peer, { type: 'pull', transfer: transfer.name, index: transfer.index })] : [];
@@ -34,7 +38,7 @@ const greeting = [
   must(
     'keeps greeting until it is ready',
     'tick',
-    ({ after }) => after.isOnline && !after.isReady && hello('others', after),
+    ({ before, after }) => after.isOnline && !after.isReady && hello('others', before),
   ),
   must(
     'greets a peer whose link comes up',
@@ -61,18 +65,24 @@ const greeting = [
   may(
     'may greet anyone at other times',
     'any',
-    (effect, { after }) =>
-      after.isOnline && effect.type === 'send' && isAmong(effect, hello(effect.to, after)),
+    (effect, { before, after }) =>
+      after.isOnline &&
+      effect.type === 'send' &&
+      isAmong(effect, [...hello(effect.to, before), ...hello(effect.to, after)]),
   ),
   must('answers a greeting with the truth about itself and the greeter', 'hello', ({ event, before }) => {
-    const { token, members, failureModel, bootstrap, seed, cluster, lostMemory, firstTokens } = before;
+    const { token, members, failureModel, bootstrap, seed, cluster, lostMemory, firstTokens, accepts } =
+      before;
     const first = firstTokens[event.from];
     const metEarlierLife = typeof first === 'string' && first !== event.token;
-    const about = { token, members, failureModel, bootstrap, seed, cluster, lostMemory };
+    const about = { token, members, failureModel, bootstrap, seed, cluster, lostMemory, accepts };
+    const news = {
+      metEarlierLife,
+      holdouts: holdoutsIn(before),
+      ...(event.witnessed && { witnessed: event.witnessed }),
+    };
     return (
-      before.isOnline && [
-        send(event.from, { type: 'introduction', life: event.life, ...about, metEarlierLife }),
-      ]
+      before.isOnline && [send(event.from, { type: 'introduction', life: event.life, ...about, ...news })]
     );
   }),
   insist(
@@ -97,10 +107,17 @@ const membership = [
       return cluster && [{ type: 'join', cluster, trust: trustAtFounding(after, cluster) }];
     },
   ),
-  must('lets its acceptor vote from a store that holds every vote', 'loaded', ({ event, before }) => {
-    const trust = trustInStore(before, event);
-    return trust && [tell({ type: 'welcomed', trust, votes: event.votes, isStored: true })];
-  }),
+  must(
+    'lets its acceptor vote from a whole store once its peers have answered, unless one saw a vote that it lacks',
+    ['loaded', 'introduction', 'tick'],
+    ({ event, before, after }) => {
+      const store = event.type === 'loaded' ? event : before.unchecked?.store;
+      const trust = store && trustInStore(before, store);
+      if (!trust || after.unchecked) return [];
+      if (after.lostMemory) return [{ type: 'distrust' }];
+      return [tell({ type: 'welcomed', trust, votes: store.votes, isStored: true })];
+    },
+  ),
   must("lets a founder's acceptor vote once the cluster is stored", 'joined', ({ before }) => {
     const trust = before.isOnline && before.joining && trustAtFounding(before, before.joining);
     return trust && [tell({ type: 'welcomed', trust, votes: [], isStored: true })];
@@ -116,10 +133,12 @@ const membership = [
   ),
   must(
     'asks to rejoin when it has lost its memory, and at every tick until it votes',
-    ['loaded', 'joined', 'tick'],
-    ({ event, after }) =>
+    'any',
+    ({ event, before, after }) =>
       awaitsVote(after) &&
-      (after.lostMemory || event.type === 'tick') && [send('others', { type: 'rejoin', life: after.life })],
+      (awaitsVote(before) ? event.type === 'tick' : after.lostMemory) && [
+        send('others', { type: 'rejoin', life: after.life }),
+      ],
   ),
   insist(
     'shows itself stranded exactly while no majority has kept its memory',
@@ -154,11 +173,12 @@ const membership = [
 
 const checkpoints = [
   must(
-    'writes each checkpoint that is owed, one at a time, if it has a store and a cluster',
+    'writes each checkpoint that is owed, one at a time, if it has a checked store and a cluster',
     'any',
     ({ event, before, after }) =>
       hasStore(after) &&
       after.cluster &&
+      !after.unchecked &&
       (before.isCheckpointOwed || callsForCheckpoint(event)) &&
       (!before.isWritingCheckpoint || event.type === 'checkpointEnded') && [{ type: 'checkpoint' }],
   ),
@@ -202,6 +222,10 @@ const checkpoints = [
 export const recoveryRules: Rulebook<RecoveryInput, RecoveryFacts> = {
   begin: (input) => ({
     ...input,
+    ...NO_FORMAT_FACTS,
+    accepts: input.accepts ?? 2,
+    dissenters: {},
+    unchecked: null,
     isOnline: false,
     token: '',
     seed: null,
@@ -220,5 +244,5 @@ export const recoveryRules: Rulebook<RecoveryInput, RecoveryFacts> = {
     usedNames: [],
   }),
   record: recordRecovery,
-  rules: [...greeting, ...membership, ...checkpoints],
+  rules: [...greeting, ...membership, ...checkpoints, ...formatRules, ...agreementRules],
 };

@@ -15,7 +15,7 @@ const progress = (from: number, ballot: number): ReplicaEvent => ({
 
 const certified = (batches: string[]): ReplicaEvent => ({
   type: 'certified',
-  verdicts: batches.map((batch, index) => ({ batch, aborted: [index] })),
+  verdicts: batches.map((batch, index) => ({ batch, judged: index + 2, aborted: [index] })),
 });
 
 function verdicts({ unsettled }: BroadcasterFacts): ReplicaEvent[] {
@@ -27,6 +27,7 @@ function verdicts({ unsettled }: BroadcasterFacts): ReplicaEvent[] {
   ];
 }
 
+/** The verdicts on batch 1 have been through release 1, which drops their number. */
 const checkpointWith = (next: number, known: number[]): ReplicaEvent =>
   installed(6, 1, {
     records: [
@@ -34,7 +35,11 @@ const checkpointWith = (next: number, known: number[]): ReplicaEvent =>
         session: 'me@0',
         next,
         lastSlot: 5,
-        verdicts: known.map((sequence) => ({ sequence, aborted: [sequence] })),
+        verdicts: known.map((sequence) => ({
+          sequence,
+          judged: sequence === 1 ? undefined : 3,
+          aborted: [sequence],
+        })),
       },
     ],
     evictedThrough: 3,

@@ -9,9 +9,9 @@ const decisions = ({ slot }: CertifierFacts, values: string[][]): ReplicaEvent[]
 /** Verdicts come in the order in which the batches were admitted. */
 function nextVerdicts({ counted }: CertifierFacts): ReplicaEvent[] {
   const verdicts = counted
-    .filter(({ aborted }) => aborted === null)
+    .filter(({ verdicts }) => verdicts === null)
     .slice(0, 2)
-    .map(({ session, sequence }) => ({ batch: `${session}#${sequence}`, aborted: [sequence] }));
+    .map(({ session, sequence }) => ({ batch: `${session}#${sequence}`, judged: 9, aborted: [sequence] }));
   return when(verdicts.length > 0, { type: 'certified', verdicts });
 }
 
@@ -49,7 +49,9 @@ export const certifierScenarios: Scenario<CertifierInput, CertifierFacts>[] = [
     input: { maxSessions: 2 },
     opening: [
       installed(5, 1, {
-        records: [{ session: 'a@0', next: 1, lastSlot: 4, verdicts: [{ sequence: 0, aborted: [] }] }],
+        records: [
+          { session: 'a@0', next: 1, lastSlot: 4, verdicts: [{ sequence: 0, judged: 1, aborted: [] }] },
+        ],
         evictedThrough: 3,
       }),
     ],
@@ -65,6 +67,15 @@ export const certifierScenarios: Scenario<CertifierInput, CertifierFacts>[] = [
     depth: 3,
     offers: (facts) => [
       ...decisions(facts, [['a@0#0'], ['a@0#1'], ['_r@0#0'], ['_r@0#3', '_s@0#0']]),
+      ...nextVerdicts(facts),
+    ],
+  },
+  {
+    name: 'raising the format',
+    input: {},
+    depth: 3,
+    offers: (facts) => [
+      ...decisions(facts, [['format!2'], ['a@0#0', 'format!2', 'a@0#1'], ['a@0#0']]),
       ...nextVerdicts(facts),
     ],
   },

@@ -31,7 +31,7 @@ const clusterOf = (failureModel: FailureModel = 'FullStableStorage', id = 'ours'
 
 const loaded = (changes: Partial<Loaded> = {}): ReplicaEvent => ({
   type: 'loaded',
-  ...{ token: 't1', cluster: null, seed: null, trust: null, votes: [], damaged: false },
+  ...{ token: 't1', cluster: null, seed: null, trust: null, votes: [], applied: 0, damaged: false },
   ...changes,
 });
 
@@ -42,12 +42,13 @@ const introduction = (from: number, changes: Partial<EventOf<'introduction'>> = 
   ...changes,
 });
 
-const hello = (from: number, token: string): ReplicaEvent => ({
+const hello = (from: number, token: string, changes: Partial<EventOf<'hello'>> = {}): ReplicaEvent => ({
   type: 'hello',
   from,
   life: 'x',
   token,
   isMember: false,
+  ...changes,
 });
 const welcome = (life: string): ReplicaEvent => ({ type: 'welcome', from: 0, life, ballot: 200, through: 3 });
 
@@ -121,7 +122,10 @@ const chunk = (transfer: string, index: number): ReplicaEvent => ({
 const checkpointsUnder = (failureModel: FailureModel, cluster: Cluster | null): RecoveryScenario => ({
   name: `checkpoints and their transfer under ${failureModel}`,
   input: voter({ failureModel }),
-  opening: [loaded({ cluster, trust })],
+  opening: [
+    loaded({ cluster, trust }),
+    ...when(cluster, introduction(0, { cluster }), introduction(2, { cluster })),
+  ],
   depth: 7,
   offers: ({ transfer, usedNames, isWritingCheckpoint }) => [
     { type: 'checkpointWanted' },
@@ -134,7 +138,72 @@ const checkpointsUnder = (failureModel: FailureModel, cluster: Cluster | null): 
   ],
 });
 
+const ours = { cluster: clusterOf() };
+const newest = { accepts: 2 };
+
+const checking: RecoveryScenario = {
+  name: 'starting from a store that may be an old copy',
+  input: voter({ patienceTicks: 2 }),
+  opening: [loaded({ ...ours, trust, votes: [voteFor(101, 3)], applied: 2 })],
+  depth: 4,
+  offers: () => [
+    introduction(0, { ...ours, witnessed: [101, 3] }),
+    introduction(2, { ...ours, witnessed: [100, 9] }),
+    introduction(2, { ...ours, witnessed: [101, 4] }),
+    introduction(2, { ...ours, witnessed: [200, 1] }),
+    introduction(2, { cluster: clusterOf('FullStableStorage', 'theirs'), witnessed: [200, 1] }),
+    ...[hello(0, 't0', { witnessed: [101, 3] }), tick],
+    { type: 'checkpointWanted' },
+  ],
+};
+
+const upgrading = (name: string, input: RecoveryInput): RecoveryScenario => ({
+  name,
+  input,
+  opening: [loaded(ours), hello(0, 't0', newest)],
+  depth: 4,
+  offers: () => [
+    ...[newest, { accepts: 1 }, {}, { ...newest, hasOlderClients: true }].map((says) => hello(2, 't2', says)),
+    ...[hello(100, 'c'), hello(100, 'c', newest), tick],
+    ...[true, false].map((arePresent): ReplicaEvent => ({ type: 'olderPeers', arePresent })),
+    { type: 'linkDown', peer: 0 },
+    { type: 'leaderChanged', ballot: 100 },
+    { type: 'formatRaised', format: 2 },
+  ],
+});
+
+const diverging: RecoveryScenario = {
+  name: 'among peers whose state differs',
+  input: voter(),
+  opening: [loaded({ cluster: { ...clusterOf(), format: 2 } })],
+  depth: 4,
+  offers: ({ dissenters }) => [
+    ...when(!dissenters[100], { type: 'differs', id: 0, life: 'x', slot: 7 }),
+    ...['now', 'earlier'].flatMap((life) =>
+      when(!dissenters[100], { type: 'diverged', from: 0, life, senderLife: 'x', slot: 5 }),
+    ),
+    { type: 'differs', id: 100, life: 'c', slot: 6 },
+    ...[hello(0, 't0'), hello(0, 'wiped', { life: 'y' }), tick],
+    { type: 'formatRaised', format: 2 },
+  ],
+};
+
 export const recoveryScenarios: RecoveryScenario[] = [
+  checking,
+  upgrading('raising the format', voter()),
+  { ...upgrading('holding the format back', voter({ accepts: 1 })), depth: 2 },
+  diverging,
+  {
+    name: 'founding at the newest format that all accept',
+    input: voter({ id: 0 }),
+    opening: [loaded({ token: 't0' }), introduction(1, newest)],
+    depth: 2,
+    offers: (facts) => [
+      ...[newest, { accepts: 1 }, {}].map((says) => introduction(2, says)),
+      introduction(2, { ...ours, witnessed: [101, 1] }),
+      ...completions(facts),
+    ],
+  },
   ...FAILURE_MODELS.map(restartUnder),
   founding('founding as the lowest voter', voter({ id: 0 }), { token: 't0' }),
   founding('founding with bootstrap', voter({ bootstrap: true })),
