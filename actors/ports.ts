@@ -58,7 +58,8 @@ export const DAMAGE_KEY = 'damage';
 
 /** A durable map with one owner at a time. Failures reject with a `StorageError`. */
 export interface Store {
-  open(): Promise<void>;
+  /** `onFailure` hears of a failure that no call was there to reject with, such as the loss of its files. */
+  open(onFailure?: (error: Error) => void): Promise<void>;
   get(key: string): Promise<Uint8Array | undefined>;
   /** The keys that start with `prefix`, in any order. */
   keys(prefix: string): Promise<string[]>;

@@ -1,7 +1,8 @@
 import { mkdir, open, readdir, realpath, rm, rmdir } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import { ClassicLevel } from 'classic-level';
 import { StorageError } from '../../actors/errors.ts';
+import { FilesLost, statOf } from './file-identity.ts';
+import { type FolderLock, tryLock } from './folder-lock.ts';
 
 export const ENTRIES = {
   records: 'stm-records',
@@ -14,8 +15,11 @@ export const ENTRIES = {
 };
 const OWN_NAMES = Object.values(ENTRIES);
 
-/** LevelDB would refuse these too, but in doing so it releases the process's lock on them. */
-const heldByThisProcess = new Set<string>();
+/** The folders that this thread has locked, or is locking. */
+const heldHere = new Set<string>();
+
+/** A folder that this user may not list, or whose file system has no such sync, cannot be helped. */
+const CANNOT_SYNC = ['EACCES', 'EPERM', 'EINVAL', 'EROFS', 'ENOTSUP'];
 
 /** Volumes, file managers and version control leave these in folders that are otherwise empty. */
 const isClutter = (name: string): boolean =>
@@ -31,10 +35,10 @@ interface Found {
 /** A replica's folder, which nobody else can claim until it is released. */
 export class DataFolder {
   readonly path: string;
-  readonly #lock: ClassicLevel;
+  readonly #lock: FolderLock;
   readonly #found: Found;
 
-  private constructor(path: string, lock: ClassicLevel, found: Found) {
+  private constructor(path: string, lock: FolderLock, found: Found) {
     this.path = path;
     this.#lock = lock;
     this.#found = found;
@@ -51,8 +55,19 @@ export class DataFolder {
         { code: 'STORAGE_FOREIGN' },
       );
     }
-    if (created) await syncFolder(dirname(path));
-    return new DataFolder(path, await lock(path), { givenPath, created, wasEmpty: names.length === 0 });
+    if (!names.includes(ENTRIES.mark)) await syncAncestors(path);
+    const held = await lock(path);
+    // Another replica may have come and gone since the folder was listed.
+    const wasEmpty = names.length === 0 && !statOf(join(path, ENTRIES.mark));
+    return new DataFolder(path, held, { givenPath, created, wasEmpty });
+  }
+
+  /** Throws if this is no longer the folder that was claimed. */
+  checkInPlace(): void {
+    if (this.#lock.isInPlace()) return;
+    throw new FilesLost(
+      statOf(this.path) ? `it was emptied or replaced, or ${ENTRIES.lock} was` : 'it was deleted or moved',
+    );
   }
 
   pathOf(entry: keyof typeof ENTRIES): string {
@@ -64,41 +79,47 @@ export class DataFolder {
     try {
       // A leftover does no harm, and is not worth hiding the error that made the replica give up.
       if (undo && this.#found.wasEmpty) await this.#removeOwnFiles().catch(() => {});
-      await this.#lock.close();
+      await this.#lock.release();
     } finally {
-      heldByThisProcess.delete(this.path);
+      heldHere.delete(this.path);
     }
   }
 
   async #removeOwnFiles(): Promise<void> {
-    for (const name of OWN_NAMES) await remove(join(this.path, name));
+    this.checkInPlace();
+    // The lock goes last, as the next replica may start once it is gone.
+    for (const name of OWN_NAMES) if (name !== ENTRIES.lock) await remove(join(this.path, name));
+    await remove(this.pathOf('lock'));
     const { givenPath, created } = this.#found;
     if (created === undefined) return;
     for (let path = givenPath; path.length >= created.length; path = dirname(path)) await rmdir(path);
   }
 }
 
-/**
- * Node has no file locks, so an empty LevelDB database serves as one; the system releases it when the
- * process dies. The real database's lock would not cover the checks and repairs that precede its opening.
- */
-async function lock(folder: string): Promise<ClassicLevel> {
+/** The database's own lock would not cover the checks and repairs that precede its opening. */
+async function lock(folder: string): Promise<FolderLock> {
   const locked = (holder: string) =>
     new StorageError(`The data folder ${folder} is locked by ${holder}. Stop that, or use another dataDir.`, {
       code: 'STORAGE_LOCKED',
     });
-  if (heldByThisProcess.has(folder)) throw locked('another replica in this process');
-  heldByThisProcess.add(folder);
+  if (heldHere.has(folder)) throw locked('another replica in this process');
+  heldHere.add(folder);
   try {
-    const path = join(folder, ENTRIES.lock);
-    // Without this file LevelDB starts afresh, so no damage to the lock's own files can matter.
-    await remove(join(path, 'CURRENT'));
-    const level = new ClassicLevel(path);
-    await level.open();
-    return level;
+    const held = await tryLock(join(folder, ENTRIES.lock));
+    if (!held) throw locked('another process, or another thread or copy of paxos-stm in this one');
+    return held;
   } catch (error) {
-    heldByThisProcess.delete(folder);
-    throw Object(error).cause?.code === 'LEVEL_LOCKED' ? locked('another process') : error;
+    heldHere.delete(folder);
+    throw error;
+  }
+}
+
+/** All of them: whoever made a new folder's parents, a moment ago perhaps, need not have synced them. */
+async function syncAncestors(path: string): Promise<void> {
+  for (let child = path; dirname(child) !== child; child = dirname(child)) {
+    await syncFolder(dirname(child)).catch((error: unknown) => {
+      if (!CANNOT_SYNC.includes(Object(error).code)) throw error;
+    });
   }
 }
 

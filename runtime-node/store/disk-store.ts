@@ -1,28 +1,22 @@
-import { messageOf, StorageError } from '../../actors/errors.ts';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { StorageError } from '../../actors/errors.ts';
 import type { Logger, Store, StoreChange } from '../../actors/ports.ts';
-import { DataFolder } from './data-folder.ts';
-import { Mark } from './mark.ts';
-import { type Opened, openRecords } from './open-records.ts';
-import { isDamage } from './records.ts';
+import { hasSpareDescriptors, isDescriptorShortage } from './descriptors.ts';
+import { explain, SHORTAGE_ADVICE } from './explain.ts';
+import { FilesLost } from './file-identity.ts';
+import type { Records } from './records.ts';
+import { Session } from './session.ts';
 
-interface Session extends Opened {
-  folder: DataFolder;
-  mark: Mark;
-}
+const UPKEEP_MS = 400;
+/** A store that was given less than this since the last upkeep has time to compact. */
+const QUIET_BYTES = 64 * 1024;
+const DESCRIPTOR_POLL_MS = 50;
 
 /** The writes that wait for the one under way, and will share the next sync. */
 interface Group {
   writes: (readonly StoreChange[])[];
   synced: Promise<void>;
 }
-
-const ADVICE_BY_CODE: Record<string, string> = {
-  EACCES: 'This user may not write there; change its permissions, or use another dataDir.',
-  EPERM: 'This user may not write there; change its permissions, or use another dataDir.',
-  EROFS: 'It is on a read-only file system; use another dataDir.',
-  EEXIST: 'It is a file; set dataDir to a folder.',
-  ENOTDIR: 'A part of its path is a file; set dataDir to a folder.',
-};
 
 /** The store of a Node replica: LevelDB in a locked folder. It notices when it has lost a finished write. */
 export class DiskStore implements Store {
@@ -35,6 +29,8 @@ export class DiskStore implements Store {
   /** The commits and reads that a new write must not overtake. */
   #unfinished = 0;
   #failure: StorageError | undefined;
+  #upkeep: NodeJS.Timeout | undefined;
+  #bytesSinceUpkeep = 0;
 
   /** `path` is absolute. */
   constructor(path: string, logger?: Logger) {
@@ -42,39 +38,38 @@ export class DiskStore implements Store {
     this.#logger = logger;
   }
 
-  async open(): Promise<void> {
-    let folder: DataFolder | undefined;
-    let mark: Mark | undefined;
-    try {
-      folder = await DataFolder.claim(this.#path);
-      mark = await Mark.open(folder.pathOf('mark'));
-      this.#session = { folder, mark, ...(await openRecords(folder, mark)) };
-      this.#failure = undefined;
-    } catch (error) {
-      await Promise.allSettled([mark?.close()]);
-      await folder?.release({ undo: true });
-      throw this.#explain('open', error);
-    }
-    const { damage } = this.#session;
-    if (damage === undefined) return;
-    const details = { damage, keptIn: folder.pathOf('damaged') };
+  async open(onFailure?: (error: Error) => void): Promise<void> {
+    const session = await Session.open(this.#path).catch((error: unknown) => {
+      throw explain('open', this.#path, error);
+    });
+    this.#session = session;
+    this.#failure = undefined;
+    this.#upkeep = setInterval(() => {
+      this.#keepUp(session).catch((error: unknown) => {
+        if (isDescriptorShortage(error) || this.#failure || this.#session !== session) return;
+        const failure = this.#fail('use', session, error);
+        onFailure?.(failure);
+      });
+    }, UPKEEP_MS).unref();
+    if (session.damage === undefined) return;
     this.#logger?.error(
-      details,
+      { damage: session.damage, keptIn: session.folder.pathOf('damaged') },
       'The data folder was damaged, and has been rebuilt from what could be read.',
     );
   }
 
   get(key: string): Promise<Uint8Array | undefined> {
-    return this.#read(({ records }) => records.get(key));
+    return this.#read((records) => records.get(key));
   }
 
   keys(prefix: string): Promise<string[]> {
-    return this.#read(({ records }) => records.keys(prefix));
+    return this.#read((records) => records.keys(prefix));
   }
 
   write(changes: readonly StoreChange[]): Promise<void> {
     const session = this.#session;
     if (!session) return Promise.reject(this.#notOpen());
+    for (const { value } of changes) this.#bytesSinceUpkeep += value?.length ?? 0;
     // At once, so that the disk works while the replica sends.
     if (this.#unfinished === 0) return this.#track(this.#commit(session, changes));
     if (!this.#waiting) {
@@ -100,27 +95,39 @@ export class DiskStore implements Store {
     const session = this.#session;
     if (!session) return;
     this.#session = undefined;
+    clearInterval(this.#upkeep);
     await this.#writesDone;
-    const results = await Promise.allSettled([session.records.close(), session.mark.close()]);
-    await session.folder.release({ undo: session.seal.sequence === 0 });
-    const failed = results.find((result) => result.status === 'rejected');
-    if (failed) throw this.#explain('close', failed.reason);
+    await session.close().catch((error: unknown) => {
+      throw explain('close', this.#path, error);
+    });
   }
 
-  async #commit({ records, mark, seal }: Session, changes: readonly StoreChange[]): Promise<void> {
-    if (this.#failure) throw this.#failure;
-    try {
-      seal.sequence++;
-      mark.raise(await records.write(changes, seal));
-    } catch (error) {
-      // LevelDB would go on appending after the torn record, where nothing could be read back.
-      this.#failure = this.#explain('write to', error);
-      throw this.#failure;
+  async #keepUp(session: Session): Promise<void> {
+    if (this.#failure) return;
+    const isQuiet = this.#bytesSinceUpkeep < QUIET_BYTES;
+    this.#bytesSinceUpkeep = 0;
+    session.checkFiles();
+    await session.shrink(isQuiet);
+  }
+
+  /** A write that failed may have been stored all the same, and is harmless to repeat. */
+  async #commit(session: Session, changes: readonly StoreChange[]): Promise<void> {
+    for (let isRepeat = false; ; isRepeat = true) {
+      if (this.#failure) throw this.#failure;
+      try {
+        if (isRepeat) await session.reopen();
+        await session.write(changes);
+        break;
+      } catch (error) {
+        // After any other failure LevelDB would append behind a torn record, where nothing can be read back.
+        if (!(await this.#outwaitShortage(session, error))) throw this.#fail('write to', session, error);
+      }
     }
+    if (this.#failure) throw this.#failure;
   }
 
   /** Runs after the writes asked for earlier, and before any later one starts. */
-  async #read<Result>(read: (session: Session) => Result | Promise<Result>): Promise<Result> {
+  async #read<Result>(read: (records: Records) => Result | Promise<Result>): Promise<Result> {
     const session = this.#session;
     if (!session) throw this.#notOpen();
     this.#unfinished++;
@@ -128,25 +135,37 @@ export class DiskStore implements Store {
     this.#unfinished--;
     if (this.#failure) throw this.#failure;
     try {
-      return await read(session);
+      return await read(session.records);
     } catch (error) {
-      throw this.#explain('read', error);
+      if (await this.#outwaitShortage(session, error)) return this.#read(read);
+      throw explain('read', this.#path, error);
     }
+  }
+
+  /** Resolves with true once it is worth trying again, or with false if `error` has another cause. */
+  async #outwaitShortage(session: Session, error: unknown): Promise<boolean> {
+    if (!isDescriptorShortage(error)) return false;
+    this.#logger?.warn({ err: error }, `The data folder ${this.#path} has to wait. ${SHORTAGE_ADVICE}`);
+    do {
+      if (this.#session !== session || this.#failure) return false;
+      await sleep(DESCRIPTOR_POLL_MS);
+    } while (!hasSpareDescriptors());
+    return true;
+  }
+
+  /** Lost files are named in preference to whatever error their loss has led to. */
+  #fail(action: string, session: Session, error: unknown): StorageError {
+    let cause = error;
+    try {
+      session.checkFiles();
+    } catch (found) {
+      if (found instanceof FilesLost) cause = found;
+    }
+    this.#failure ??= explain(action, this.#path, cause);
+    return this.#failure;
   }
 
   #notOpen(): StorageError {
     return new StorageError(`The store in ${this.#path} is not open. Start the replica first.`);
-  }
-
-  #explain(action: string, cause: unknown): StorageError {
-    if (cause instanceof StorageError) return cause;
-    const root: unknown = Object(cause).cause ?? cause;
-    const what = `Cannot ${action} the data folder ${this.#path}: ${messageOf(root)}.`;
-    if (isDamage(cause)) {
-      const message = `${what} It is damaged; restart the replica to have it rebuilt.`;
-      return new StorageError(message, { cause, code: 'STORAGE_DAMAGED' });
-    }
-    const advice = ADVICE_BY_CODE[Object(root).code] ?? 'Check the disk and its free space, then restart.';
-    return new StorageError(`${what} ${advice}`, { cause });
   }
 }

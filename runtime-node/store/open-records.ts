@@ -1,23 +1,23 @@
 import { randomBytes } from 'node:crypto';
 import { existsSync } from 'node:fs';
-import { copyFile, link, mkdir, readdir, readFile, rename } from 'node:fs/promises';
+import { copyFile, link, mkdir, open, readdir, readFile, rename } from 'node:fs/promises';
 import { join } from 'node:path';
 import { ClassicLevel } from 'classic-level';
 import { messageOf } from '../../actors/errors.ts';
 import { DAMAGE_KEY } from '../../actors/ports.ts';
 import { type DataFolder, remove, syncFolder } from './data-folder.ts';
+import { isDescriptorShortage } from './descriptors.ts';
 import type { Mark } from './mark.ts';
+import { isLog, isTable, RecordFiles } from './record-files.ts';
 import { DamageFound, isDamage, Records } from './records.ts';
 import { lastSequenceIn, type Seal, TAG_BYTES } from './seal.ts';
 import { isIntactTable } from './table-file.ts';
 
 const NEWEST_TABLES_COPIED = 3;
 
-const isTable = (name: string): boolean => name.endsWith('.ldb');
-const isLog = (name: string): boolean => name.endsWith('.log');
-
 export interface Opened {
   records: Records;
+  files: RecordFiles;
   /** That of the last write, with the tag for the writes to come. */
   seal: Seal;
   /** Why the database had to be rebuilt, if it had. */
@@ -29,34 +29,51 @@ export interface Opened {
  * place one with what can still be read and `DAMAGE_KEY`. A crash at any step leaves the damage to be
  * found again, because the mark is raised before LevelDB can erase the evidence, and is never lowered.
  */
-export async function openRecords(folder: DataFolder, mark: Mark): Promise<Opened> {
+export function openRecords(folder: DataFolder, mark: Mark): Promise<Opened> {
+  return openTwice(folder, mark, 'rebuild');
+}
+
+/** For a store that is in use, and must not go on with less than it had. */
+export function reopenRecords(folder: DataFolder, mark: Mark): Promise<Opened> {
+  return openTwice(folder, mark, 'throw');
+}
+
+type OnDamage = 'rebuild' | 'throw';
+
+/**
+ * If LevelDB cannot open its log, for want of a file descriptor say, it passes over the log and then deletes it.
+ * So a failed opening is undone, and damage is believed only when a second opening finds it too.
+ */
+async function openTwice(folder: DataFolder, mark: Mark, onDamage: OnDamage): Promise<Opened> {
+  try {
+    return await openOnce(folder, mark, 'throw');
+  } catch (error) {
+    if (!isDamage(error)) throw error;
+    return openOnce(folder, mark, onDamage);
+  }
+}
+
+async function openOnce(folder: DataFolder, mark: Mark, onDamage: OnDamage): Promise<Opened> {
   const path = folder.pathOf('records');
   const scratch = folder.pathOf('scratch');
-  const rebuilt = join(scratch, 'rebuilt');
   const marked = await mark.read();
-  // A crash between the two renames below leaves the rebuilt database complete, but not in its place.
-  if (!existsSync(path) && existsSync(rebuilt)) await rename(rebuilt, path);
+  // A crash in `replaceRecords` leaves the replacement complete, but not in its place.
+  if (!existsSync(path) && existsSync(replacementIn(folder))) await rename(replacementIn(folder), path);
   await mkdir(path, { recursive: true });
   const finished = marked ? await lastFinishedWrite(path, marked) : 0;
-  const tag = randomBytes(TAG_BYTES);
-  await mark.raiseDurably({ tag, sequence: finished, digest: 0 });
+  const stamp = { tag: randomBytes(TAG_BYTES), sequence: finished };
+  await mark.raiseDurably({ ...stamp, digest: 0 });
   await syncFolder(folder.path);
 
   await remove(scratch);
   const asFound = await copyDatabase(path, join(scratch, 'found'));
-  const opened = await openIntact(path, tag, finished).catch(async (error): Promise<Opened> => {
-    if (!isDamage(error)) throw error;
-    const damage = messageOf(Object(error).cause ?? error);
-    const repaired = await repairedCopy(asFound, join(scratch, 'repaired'));
-    await rebuild(repaired, rebuilt, { tag, sequence: finished + 1 }, damage);
-    await remove(folder.pathOf('damaged'));
-    await rename(asFound, folder.pathOf('damaged'));
-    // The old database must not vanish before the mark can testify to the loss.
-    await mark.raiseDurably({ tag, sequence: finished + 1, digest: 0 });
-    await rename(path, join(scratch, 'replaced'));
-    await rename(rebuilt, path);
-    await syncFolder(folder.path);
-    return { ...(await openIntact(path, tag, finished)), damage };
+  const opened = await openIntact(path, stamp).catch(async (error): Promise<Opened> => {
+    if (isDamage(error) && onDamage === 'rebuild') {
+      const damage = messageOf(Object(error).cause ?? error);
+      return { ...(await openRebuilt(folder, mark, asFound, stamp, damage)), damage };
+    }
+    if (isDamage(error) || isDescriptorShortage(error)) await putBack(folder, asFound);
+    throw error;
   });
   try {
     await mark.raiseDurably(opened.seal);
@@ -66,6 +83,40 @@ export async function openRecords(folder: DataFolder, mark: Mark): Promise<Opene
     await opened.records.close();
     throw error;
   }
+}
+
+type Stamp = Omit<Seal, 'digest'>;
+
+async function openRebuilt(
+  folder: DataFolder,
+  mark: Mark,
+  asFound: string,
+  stamp: Stamp,
+  damage: string,
+): Promise<Opened> {
+  const next = { ...stamp, sequence: stamp.sequence + 1 };
+  const repaired = await repairedCopy(asFound, join(folder.pathOf('scratch'), 'repaired'));
+  await rebuild(repaired, replacementIn(folder), next, damage);
+  await remove(folder.pathOf('damaged'));
+  await rename(asFound, folder.pathOf('damaged'));
+  // The old database must not vanish before the mark can testify to the loss.
+  await mark.raiseDurably({ ...next, digest: 0 });
+  await replaceRecords(folder);
+  await syncFolder(folder.path);
+  return openIntact(folder.pathOf('records'), stamp);
+}
+
+/** Needs no file descriptor. */
+async function putBack(folder: DataFolder, asFound: string): Promise<void> {
+  await rename(asFound, replacementIn(folder));
+  await replaceRecords(folder);
+}
+
+const replacementIn = (folder: DataFolder): string => join(folder.pathOf('scratch'), 'rebuilt');
+
+async function replaceRecords(folder: DataFolder): Promise<void> {
+  await rename(folder.pathOf('records'), join(folder.pathOf('scratch'), 'replaced'));
+  await rename(replacementIn(folder), folder.pathOf('records'));
 }
 
 /**
@@ -80,7 +131,7 @@ async function lastFinishedWrite(path: string, marked: Seal): Promise<number> {
   return finished;
 }
 
-async function openIntact(path: string, tag: Buffer, finished: number): Promise<Opened> {
+async function openIntact(path: string, { tag, sequence: finished }: Stamp): Promise<Opened> {
   await checkManifestName(path);
   // A crash can leave a half-written table that nothing refers to. LevelDB objects if another is missing.
   await removeDamagedTables(path);
@@ -88,7 +139,8 @@ async function openIntact(path: string, tag: Buffer, finished: number): Promise<
   try {
     const sequence = await records.verify();
     if (sequence < finished) throw new DamageFound(`it holds ${sequence} of ${finished} finished writes`);
-    return { records, seal: { tag, sequence, digest: records.digest } };
+    const files = new RecordFiles(path, () => records.tables().map(({ number }) => number));
+    return { records, files, seal: { tag, sequence, digest: records.digest } };
   } catch (error) {
     await records.close();
     throw error;
@@ -115,17 +167,32 @@ async function removeDamagedTables(path: string): Promise<void> {
 /**
  * Hard links make the copy cheap, as LevelDB changes no file from an earlier run. The exception is
  * a manifest that lost its end: LevelDB then reuses the names of the newest tables.
+ * The copy is synced, because it may take the place of the original.
  */
 async function copyDatabase(from: string, to: string): Promise<string> {
   await mkdir(to, { recursive: true });
   const names = (await readdir(from)).sort();
   const newestTables = names.filter(isTable).slice(-NEWEST_TABLES_COPIED);
   for (const name of names) {
-    const [first, fallback] = newestTables.includes(name) ? [copyFile, link] : [link, copyFile];
+    const [first, fallback] = newestTables.includes(name) ? [copyDurably, link] : [link, copyDurably];
     const [source, target] = [join(from, name), join(to, name)];
-    await first(source, target).catch(() => fallback(source, target));
+    await first(source, target).catch(async (error: unknown) => {
+      if (isDescriptorShortage(error)) throw error;
+      await fallback(source, target);
+    });
   }
+  await syncFolder(to);
   return to;
+}
+
+async function copyDurably(from: string, to: string): Promise<void> {
+  await copyFile(from, to);
+  const copy = await open(to, process.platform === 'win32' ? 'r+' : 'r');
+  try {
+    await copy.datasync();
+  } finally {
+    await copy.close();
+  }
 }
 
 /** LevelDB's repair would read logs without their checksums, so they are left to the next opening. */
@@ -139,7 +206,7 @@ async function repairedCopy(from: string, to: string): Promise<string> {
   return to;
 }
 
-async function rebuild(from: string, to: string, stamp: Omit<Seal, 'digest'>, why: string): Promise<void> {
+async function rebuild(from: string, to: string, stamp: Stamp, why: string): Promise<void> {
   const target = await Records.open(to);
   try {
     const source = await Records.open(from);

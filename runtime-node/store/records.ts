@@ -6,7 +6,13 @@ import { decodeSeal, encodeSeal, type Seal } from './seal.ts';
 /** Other keys are stored as JSON strings, so none can be this one, and lone surrogates survive. */
 const SEAL_KEY = 'seal';
 const SCAN_ENTRIES = 1000;
-const SCAN_BYTES = 1024 * 1024;
+const MIB = 1024 * 1024;
+const SCAN_BYTES = MIB;
+/** About what LevelDB adds to a key and its value. */
+const ENTRY_OVERHEAD_BYTES = 16;
+/** The waste that is put up with in any case, by a store that has time on its hands and by one that has not. */
+const WASTE_BYTES = { quiet: MIB, busy: 64 * MIB };
+const NO_ENTRY = { checksum: 0, bytes: 0 };
 
 /** What was read is not what was written. */
 export class DamageFound extends Error {}
@@ -34,9 +40,13 @@ function keyOf(storedKey: string): string | undefined {
  */
 export class Records {
   readonly #level: ClassicLevel<string, Uint8Array>;
-  readonly #checksums = new Map<string, number>();
+  readonly #entries = new Map<string, { checksum: number; bytes: number }>();
   /** The sum of the checksums, which does not depend on the order of the writes. */
   #digest = 0;
+  #liveBytes = 0;
+  /** What was deleted or overwritten since the last compaction. LevelDB may have dropped some of it already. */
+  #deadBytes = 0;
+  #isCompacting = false;
 
   private constructor(level: ClassicLevel<string, Uint8Array>) {
     this.#level = level;
@@ -53,6 +63,39 @@ export class Records {
     return this.#digest;
   }
 
+  get isOpen(): boolean {
+    return this.#level.status === 'open';
+  }
+
+  /** The table files that the database consists of at this moment. */
+  tables(): { number: number; bytes: number }[] {
+    const lines = this.#level.getProperty('leveldb.sstables').matchAll(/^ (\d+):(\d+)\[/gm);
+    return [...lines].map(([, number, bytes]) => ({ number: Number(number), bytes: Number(bytes) }));
+  }
+
+  get #tableBytes(): number {
+    return this.tables().reduce((sum, { bytes }) => sum + bytes, 0);
+  }
+
+  /** A compaction rewrites all that is live, so it waits for waste in proportion to that. */
+  isWorthCompacting(isQuiet: boolean): boolean {
+    if (this.#isCompacting) return false;
+    if (isQuiet) return this.#deadBytes > this.#liveBytes / 4 + WASTE_BYTES.quiet;
+    const limitBytes = this.#liveBytes + WASTE_BYTES.busy;
+    return this.#deadBytes > limitBytes && this.#tableBytes - this.#liveBytes > limitBytes;
+  }
+
+  /** LevelDB by itself drops deleted records only as further writes push them down. */
+  async compact(): Promise<void> {
+    this.#isCompacting = true;
+    this.#deadBytes = 0;
+    try {
+      await this.#level.compactRange('"', SEAL_KEY);
+    } finally {
+      this.#isCompacting = false;
+    }
+  }
+
   /** Reads everything, and returns the sequence of the last write. Must precede other use of old data. */
   async verify(): Promise<number> {
     for await (const entries of this.scan()) {
@@ -61,6 +104,7 @@ export class Records {
     const stored = await this.#level.get(SEAL_KEY);
     const seal = stored ? decodeSeal(stored) : { sequence: 0, digest: 0 };
     if (seal?.digest !== this.#digest) throw new DamageFound('its contents are not those that were written');
+    this.#deadBytes = Math.max(0, this.#tableBytes - this.#liveBytes);
     return seal.sequence;
   }
 
@@ -82,12 +126,12 @@ export class Records {
   }
 
   keys(prefix: string): string[] {
-    return [...this.#checksums.keys()].filter((key) => key.startsWith(prefix));
+    return [...this.#entries.keys()].filter((key) => key.startsWith(prefix));
   }
 
   /** Call it between writes. It reads the database as of the call, so the next write need not wait. */
   async get(key: string): Promise<Uint8Array | undefined> {
-    const checksum = this.#checksums.get(key);
+    const checksum = this.#entries.get(key)?.checksum;
     if (checksum === undefined) return undefined;
     const value = await this.#level.get(JSON.stringify(key), { fillCache: false });
     if (!value || checksumOf(key, value) !== checksum) {
@@ -114,9 +158,14 @@ export class Records {
   }
 
   #account(key: string, value: Uint8Array | undefined): void {
-    const checksum = value ? checksumOf(key, value) : 0;
-    this.#digest = (this.#digest - (this.#checksums.get(key) ?? 0) + checksum) | 0;
-    if (value) this.#checksums.set(key, checksum);
-    else this.#checksums.delete(key);
+    const old = this.#entries.get(key) ?? NO_ENTRY;
+    const entry = value
+      ? { checksum: checksumOf(key, value), bytes: key.length + value.length + ENTRY_OVERHEAD_BYTES }
+      : NO_ENTRY;
+    this.#digest = (this.#digest - old.checksum + entry.checksum) | 0;
+    this.#liveBytes += entry.bytes - old.bytes;
+    this.#deadBytes += old.bytes;
+    if (value) this.#entries.set(key, entry);
+    else this.#entries.delete(key);
   }
 }
