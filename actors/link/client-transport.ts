@@ -1,8 +1,9 @@
 import * as v from 'valibot';
+import { FIRST_FORMAT, type Format, NEWEST_FORMAT } from '../../machines/format-versions.ts';
 import type { ReplicaId } from '../../machines/vocabulary.ts';
 import type { Cancel, Clock, Transport, TransportListener } from '../ports.ts';
 import { type DialOptions, dial } from './dial.ts';
-import { ClientWelcome, errorOf, LINK_FORMAT, Refusal } from './handshake.ts';
+import { ClientWelcome, errorOf, Refusal, tooOld } from './handshake.ts';
 import { Link, Traffic } from './link.ts';
 import { MAX_PACKET_BYTES } from './outbox.ts';
 import type { Reporter } from './reporter.ts';
@@ -28,10 +29,11 @@ export class ClientTransport implements Transport {
   readonly #traffic = new Traffic();
   #listener: TransportListener | undefined;
   #wire: Wire | undefined;
-  #joined: { voter: ReplicaId; link: Link } | undefined;
+  #joined: { voter: ReplicaId; knows: Format; link: Link } | undefined;
   #cancelRetry: Cancel | undefined;
   #urlIndex: number;
   #failures = 0;
+  #format = FIRST_FORMAT;
 
   constructor(options: ClientTransportOptions) {
     this.#options = options;
@@ -56,6 +58,11 @@ export class ClientTransport implements Transport {
     return peer === this.#joined?.voter && this.#joined.link.isBusy;
   }
 
+  raiseFormat(format: Format): void {
+    this.#format = format;
+    if (this.#joined) this.#leaveIfTooOld(this.#joined.link.wire, this.#joined.knows);
+  }
+
   async close(): Promise<void> {
     this.#listener = undefined;
     this.#cancelRetry?.();
@@ -73,18 +80,24 @@ export class ClientTransport implements Transport {
     // A frozen voter is passed over quickly; if all seem frozen, the line is probably just slow.
     const timeoutMs = silenceMs * Math.min(1 + this.#failedRounds, MAX_PATIENCE);
     const greet = (wire: Wire, done: () => void): void => {
-      wire.say({ format: LINK_FORMAT, role: 'client', token });
+      // Asking for a newer format would get a final refusal from an old voter, which is better passed over.
+      wire.say({ format: FIRST_FORMAT, knows: NEWEST_FORMAT, role: 'client', token });
       wire.expect(v.union([ClientWelcome, Refusal]), (answer) => {
         done();
         if ('refused' in answer) this.#refused(url, wire, answer);
-        else this.#join(url, wire, answer);
+        else if (!this.#leaveIfTooOld(wire, answer.knows)) this.#join(url, wire, answer);
       });
     };
     this.#wire = dial(url, { clock, timeoutMs, transports, greet });
     this.#wire.onClose((reason) => this.#moveOn(url, reason));
   }
 
-  #join(url: string, wire: Wire, { voter, access }: ClientWelcome): void {
+  #leaveIfTooOld(wire: Wire, knows: Format): boolean {
+    if (knows < this.#format) wire.cut(tooOld('that voter', knows, this.#format).reason);
+    return knows < this.#format;
+  }
+
+  #join(url: string, wire: Wire, { voter, access, knows }: ClientWelcome): void {
     const { clock, silenceMs, reporter } = this.#options;
     const link = new Link(wire, {
       clock,
@@ -94,7 +107,7 @@ export class ClientTransport implements Transport {
       receive: (packet) => this.#listener?.receive(voter, packet, 'write'),
       receiving: () => this.#listener?.receiving?.(voter),
     });
-    this.#joined = { voter, link };
+    this.#joined = { voter, knows, link };
     this.#failures = 0;
     reporter.note('info', { url, voter, access }, 'Connected to a voter.');
     this.#listener?.granted(access);

@@ -1,13 +1,15 @@
 import * as v from 'valibot';
+import { FIRST_FORMAT, type Format, NEWEST_FORMAT } from '../../machines/format-versions.ts';
 import { FIRST_NON_VOTER } from '../../machines/vocabulary.ts';
 import { AccessDeniedError, ClusterMismatchError, NetworkError, type PaxosStmError } from '../errors.ts';
 
-/** The version of the handshake and the framing. Packets carry their own. */
-export const LINK_FORMAT = 1;
 export const MAX_TOKEN_LENGTH = 8192;
 const MAX_REASON_LENGTH = 2000;
 
 export const voterId = v.pipe(v.number(), v.integer(), v.minValue(0), v.maxValue(FIRST_NON_VOTER - 1));
+
+/** The newest format that the sender knows. Release 1 does not say, and overlooks it when others do. */
+export const knownFormat = v.optional(v.pipe(v.number(), v.integer()), FIRST_FORMAT);
 
 /** Text from the other end, which may end up in a terminal. */
 export const printable = (text: string): string =>
@@ -20,12 +22,20 @@ export const Refusal = v.object({
 });
 export type Refusal = v.InferOutput<typeof Refusal>;
 
-/** What every version says first, on either port. */
-export const Hello = v.looseObject({ format: v.number(), role: v.picklist(['voter', 'client']) });
+/** What every version says first, on either port. A listener that does not know `format` refuses. */
+export const Hello = v.looseObject({
+  format: v.number(),
+  knows: knownFormat,
+  role: v.picklist(['voter', 'client']),
+});
 export type Hello = v.InferOutput<typeof Hello>;
 
 export const ClientHello = v.object({ token: v.pipe(v.string(), v.maxLength(MAX_TOKEN_LENGTH)) });
-export const ClientWelcome = v.object({ voter: voterId, access: v.picklist(['read', 'write']) });
+export const ClientWelcome = v.object({
+  voter: voterId,
+  access: v.picklist(['read', 'write']),
+  knows: knownFormat,
+});
 export type ClientWelcome = v.InferOutput<typeof ClientWelcome>;
 
 /** Why the port that serves `role` cannot talk to the sender of `hello`, if it cannot. */
@@ -34,12 +44,18 @@ export function mismatchOf(hello: Hello, role: Hello['role']): Refusal | undefin
     const [given, wanted] = role === 'voter' ? ['replica', 'client'] : ['client', 'replica'];
     return { refused: 'mismatch', reason: `this is a ${given} port; use the voter's ${wanted} port` };
   }
-  if (hello.format !== LINK_FORMAT) {
-    const reason = `link format ${hello.format} is not ${LINK_FORMAT}; run one version of paxos-stm on both ends`;
+  if (hello.format < FIRST_FORMAT || hello.format > NEWEST_FORMAT) {
+    const reason = `the caller needs format ${hello.format}, and the voter knows formats up to ${NEWEST_FORMAT}. Upgrade paxos-stm on the voter`;
     return { refused: 'mismatch', reason };
   }
   return undefined;
 }
+
+/** `who` knows formats up to `knows`, which is less than the one in force. */
+export const tooOld = (who: string, knows: Format, inForce: Format): Refusal => ({
+  refused: 'mismatch',
+  reason: `the cluster has moved to format ${inForce}, and ${who} knows only format ${knows}. Upgrade paxos-stm on ${who}`,
+});
 
 /** `what` says who refused whom, as the start of a sentence. */
 export function errorOf({ refused, reason }: Refusal, what: string): PaxosStmError {

@@ -42,9 +42,11 @@ export interface LinkOptions {
  */
 export class Link {
   readonly wire: Wire;
+  /** The other end answers one probe in this time. */
+  readonly tickMs: number;
   readonly #options: LinkOptions;
   readonly #outbox: Outbox;
-  readonly #tickMs: number;
+  #receivedFrames = 0;
   #longPacket: { bytes: Uint8Array; filled: number } | undefined;
   #bytesToAcknowledge = 0;
   #answeredAtMs = Number.NEGATIVE_INFINITY;
@@ -56,11 +58,12 @@ export class Link {
     this.wire = wire;
     this.#options = options;
     this.#outbox = new Outbox((frame) => wire.send(frame));
-    this.#tickMs = options.silenceMs / TICKS_PER_SILENCE;
-    this.#cancelTick = options.clock.after(this.#tickMs, () => this.#tick());
+    this.tickMs = options.silenceMs / TICKS_PER_SILENCE;
+    this.#cancelTick = options.clock.after(this.tickMs, () => this.#tick());
     wire.onClose(() => this.#cancelTick());
     wire.onFrame = (frame) => {
       this.#silentTicks = 0;
+      this.#receivedFrames++;
       if (typeof frame === 'string') this.#receiveSignal(frame);
       else this.#receiveChunk(frame);
     };
@@ -72,6 +75,15 @@ export class Link {
 
   get isBusy(): boolean {
     return this.#outbox.isBusy;
+  }
+
+  get receivedFrames(): number {
+    return this.#receivedFrames;
+  }
+
+  /** Asks the other end for a sign of life. */
+  probe(): void {
+    this.#acknowledge(PROBE);
   }
 
   send(packet: Uint8Array): void {
@@ -131,7 +143,7 @@ export class Link {
   /** Needs no timer, so a background tab stays connected. A flood of probes gets few answers. */
   #answerProbe(): void {
     const nowMs = this.#options.clock.now();
-    if (nowMs - this.#answeredAtMs < this.#tickMs / 2) return;
+    if (nowMs - this.#answeredAtMs < this.tickMs / 2) return;
     this.#answeredAtMs = nowMs;
     this.#acknowledge(ACKNOWLEDGE);
   }
@@ -148,8 +160,8 @@ export class Link {
       this.wire.cut(`nothing was heard for ${silenceMs} ms`);
       return;
     }
-    this.#cancelTick = clock.after(this.#tickMs, () => this.#tick());
-    if (this.#silentTicks > 1) this.#acknowledge(PROBE);
+    this.#cancelTick = clock.after(this.tickMs, () => this.#tick());
+    if (this.#silentTicks > 1) this.probe();
     else if (this.#bytesToAcknowledge > 0) this.#acknowledge(ACKNOWLEDGE);
   }
 }

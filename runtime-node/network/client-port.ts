@@ -1,10 +1,12 @@
 import type { IncomingMessage } from 'node:http';
 import * as v from 'valibot';
-import { ClientHello, Hello, mismatchOf, type Refusal } from '../../actors/link/handshake.ts';
+import { ClientHello, Hello, mismatchOf, type Refusal, tooOld } from '../../actors/link/handshake.ts';
 import type { Wire } from '../../actors/link/wire.ts';
 import type { Access, TransportListener } from '../../actors/ports.ts';
 import type { Status } from '../../actors/replica/status.ts';
+import { type Format, NEWEST_FORMAT } from '../../machines/format-versions.ts';
 import { FIRST_NON_VOTER, type ReplicaId } from '../../machines/vocabulary.ts';
+import { nodeClock } from '../clock.ts';
 import type { TlsOptions } from '../options.ts';
 import { Endpoint } from './endpoint.ts';
 import { Gate, type GateOptions } from './gate.ts';
@@ -15,6 +17,8 @@ const MIB = 1024 * 1024;
 const DEFAULT_MAX_CLIENTS = 256;
 /** A writer's packet holds a few batches at most; a reader only asks and acknowledges. */
 const PACKET_LIMIT_BYTES: Record<Access, number> = { read: MIB, write: 64 * MIB };
+/** Twice the longest pause of a client between its attempts to connect. */
+const RECONNECT_MS = 3000;
 
 interface ClientPortOptions extends GateOptions {
   id: ReplicaId;
@@ -38,6 +42,7 @@ export class ClientPort {
   // Ids are never reused, so a packet meant for a client that has left cannot reach a newcomer.
   #nextId: ReplicaId = FIRST_NON_VOTER;
   #watchdog: NodeJS.Timeout | undefined;
+  #expectOlderUntilMs = Number.POSITIVE_INFINITY;
 
   constructor(options: ClientPortOptions) {
     this.#options = options;
@@ -57,7 +62,19 @@ export class ClientPort {
   async open(listener: TransportListener): Promise<void> {
     this.links.listener = listener;
     await this.endpoint.listen();
+    this.#expectOlderClients();
     this.#sendClientsAwayWhileCutOff();
+  }
+
+  /** The clients that do not know the newest format. A stand-in is among them while one may be reconnecting. */
+  olderClients(): ReplicaId[] {
+    const connected = this.links.olderThan(NEWEST_FORMAT);
+    const mayReconnect = nodeClock.now() < this.#expectOlderUntilMs;
+    return connected.length === 0 && mayReconnect ? [FIRST_NON_VOTER] : connected;
+  }
+
+  #expectOlderClients(): void {
+    this.#expectOlderUntilMs = nodeClock.now() + RECONNECT_MS;
   }
 
   async close(): Promise<void> {
@@ -67,25 +84,37 @@ export class ClientPort {
   }
 
   #answer(wire: Wire, request: IncomingMessage, trust: () => void): void {
-    const conclude = (verdict: Access | Refusal): void => {
-      if (!wire.isOpen) return;
-      if (typeof verdict !== 'string') {
-        wire.say(verdict);
-      } else if (this.links.size >= this.#maxClients) {
-        this.#options.reporter.warn(`Turned a client away: maxClients is ${this.#maxClients}.`);
-        wire.say({ refused: 'busy', reason: 'the voter has as many clients as its maxClients allows' });
-      } else {
-        trust();
-        wire.say({ voter: this.#options.id, access: verdict });
-        this.links.add(this.#nextId++, wire, verdict, PACKET_LIMIT_BYTES[verdict]);
-      }
-    };
-    wire.expect(Hello, (hello) => {
+    wire.expect(Hello, async (hello) => {
       const mismatch = mismatchOf(hello, 'client');
-      if (mismatch) conclude(mismatch);
-      else if (v.is(ClientHello, hello)) void this.#gate.admit(request, hello.token).then(conclude);
-      else wire.cut('the handshake was malformed');
+      if (mismatch) return wire.say(mismatch);
+      if (!v.is(ClientHello, hello)) return wire.cut('the handshake was malformed');
+      const verdict = await this.#gate.admit(request, hello.token);
+      if (!wire.isOpen) return;
+      if (typeof verdict !== 'string') return wire.say(verdict);
+      const refusal = this.#checkFormat(hello.knows, request) ?? this.#checkRoom();
+      if (refusal) return wire.say(refusal);
+      trust();
+      this.#welcome(wire, verdict, hello.knows);
     });
+  }
+
+  #checkFormat(knows: Format, { socket }: IncomingMessage): Refusal | undefined {
+    if (knows >= this.links.format) return undefined;
+    const refusal = tooOld('the non-voting replica', knows, this.links.format);
+    this.#options.reporter.warn(`Refused a client from ${socket.remoteAddress}: ${refusal.reason}.`);
+    return refusal;
+  }
+
+  #checkRoom(): Refusal | undefined {
+    if (this.links.size < this.#maxClients) return undefined;
+    this.#options.reporter.warn(`Turned a client away: maxClients is ${this.#maxClients}.`);
+    return { refused: 'busy', reason: 'the voter has as many clients as its maxClients allows' };
+  }
+
+  #welcome(wire: Wire, access: Access, knows: Format): void {
+    wire.say({ voter: this.#options.id, access, knows: NEWEST_FORMAT });
+    if (knows < NEWEST_FORMAT) wire.onClose(() => this.#expectOlderClients());
+    this.links.add(wire, { id: this.#nextId++, access, limitBytes: PACKET_LIMIT_BYTES[access], knows });
   }
 
   /** A voter without a majority still answers heartbeats, so its clients would never try another. */

@@ -2,8 +2,19 @@ import { Link, Traffic } from '../../actors/link/link.ts';
 import type { Reporter } from '../../actors/link/reporter.ts';
 import type { Wire } from '../../actors/link/wire.ts';
 import type { Access, TransportListener } from '../../actors/ports.ts';
+import { FIRST_FORMAT, type Format } from '../../machines/format-versions.ts';
 import { isVoter, type ReplicaId } from '../../machines/vocabulary.ts';
 import { nodeClock } from '../clock.ts';
+
+/** What a handshake has established about the other end. */
+export interface Peer {
+  id: ReplicaId;
+  access: Access;
+  /** The largest packet that it may send. */
+  limitBytes: number;
+  /** The newest format that it knows. */
+  knows: Format;
+}
 
 /** The open links of one port, by peer. It tells the replica of their coming, going and packets. */
 export class LinkTable {
@@ -11,8 +22,10 @@ export class LinkTable {
   /** Set while the transport is open. */
   listener: TransportListener | undefined;
   readonly #links = new Map<ReplicaId, Link>();
+  readonly #knownFormats = new Map<ReplicaId, Format>();
   readonly #silenceMs: number;
   readonly #reporter: Reporter;
+  #format = FIRST_FORMAT;
 
   constructor(silenceMs: number, reporter: Reporter) {
     this.#silenceMs = silenceMs;
@@ -27,8 +40,27 @@ export class LinkTable {
     return [...this.#links.values()].reduce((sum, link) => sum + link.queuedBytes, 0);
   }
 
-  add(peer: ReplicaId, wire: Wire, access: Access, limitBytes: number): void {
-    // A peer whose machine lost power dials again before its old link has timed out.
+  /** The format in force. Nobody who does not know it may be added. */
+  get format(): Format {
+    return this.#format;
+  }
+
+  /** Those who are cut off learn the reason when they connect again. */
+  raiseFormat(format: Format): void {
+    this.#format = format;
+    for (const peer of this.olderThan(format))
+      this.#links.get(peer)?.wire.cut(`it does not know format ${format}`);
+  }
+
+  olderThan(format: Format): ReplicaId[] {
+    return [...this.#knownFormats].filter(([, knows]) => knows < format).map(([peer]) => peer);
+  }
+
+  linkTo(peer: ReplicaId): Link | undefined {
+    return this.#links.get(peer);
+  }
+
+  add(wire: Wire, { id: peer, access, limitBytes, knows }: Peer): void {
     this.#links.get(peer)?.wire.cut('it connected again');
     if (!this.listener) {
       wire.cut('the replica stopped');
@@ -38,10 +70,12 @@ export class LinkTable {
     const receiving = () => this.listener?.receiving?.(peer);
     const options = { clock: nodeClock, silenceMs: this.#silenceMs, traffic: this.traffic };
     this.#links.set(peer, new Link(wire, { ...options, limitBytes, receive, receiving }));
+    this.#knownFormats.set(peer, knows);
 
     const level = isVoter(peer) ? 'info' : 'debug';
     wire.onClose((reason) => {
       this.#links.delete(peer);
+      this.#knownFormats.delete(peer);
       this.#reporter.note(level, { peer, reason }, 'A link is down.');
       this.listener?.linkDown(peer);
     });

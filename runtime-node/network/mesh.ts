@@ -1,6 +1,6 @@
 import type { IncomingMessage } from 'node:http';
 import { type DialOptions, dial } from '../../actors/link/dial.ts';
-import { errorOf } from '../../actors/link/handshake.ts';
+import { errorOf, type Refusal } from '../../actors/link/handshake.ts';
 import { MAX_PACKET_BYTES } from '../../actors/link/outbox.ts';
 import type { Reporter } from '../../actors/link/reporter.ts';
 import type { Wire } from '../../actors/link/wire.ts';
@@ -9,8 +9,16 @@ import type { ReplicaId } from '../../machines/vocabulary.ts';
 import { nodeClock } from '../clock.ts';
 import type { TlsOptions } from '../options.ts';
 import { Endpoint } from './endpoint.ts';
+import { isAnswering } from './is-answering.ts';
 import { LinkTable } from './link-table.ts';
-import { examine, type Identity, introduce } from './voter-handshake.ts';
+import {
+  examine,
+  type Identity,
+  type Introduced,
+  introduce,
+  newNonce,
+  type Self,
+} from './voter-handshake.ts';
 import { websocketTo } from './websocket.ts';
 
 const REDIAL_MS = 100;
@@ -28,14 +36,18 @@ interface MeshOptions extends Identity {
 export class Mesh {
   readonly links: LinkTable;
   readonly #options: MeshOptions;
+  readonly #self: Self;
   readonly #endpoint: Endpoint;
   readonly #transports: DialOptions['transports'];
   /** Ends the current attempt to reach a peer, or the pause before the next. */
   readonly #dialling = new Map<ReplicaId, Cancel>();
+  /** Who is behind the latest link that each peer has dialled. */
+  readonly #callers = new Map<ReplicaId, { life: string | undefined; address: string }>();
 
   constructor(options: MeshOptions) {
     this.#options = options;
     this.links = new LinkTable(options.silenceMs, options.reporter);
+    this.#self = { ...options, life: newNonce(), formatInForce: () => this.links.format };
     this.#transports = websocketTo('replica', options.tls);
     this.#endpoint = new Endpoint({
       ...options,
@@ -61,31 +73,63 @@ export class Mesh {
 
   #answer(wire: Wire, request: IncomingMessage, trust: () => void): void {
     const { id, reporter } = this.#options;
-    const what = `Replica ${id} refused a connection from ${request.socket.remoteAddress}`;
-    examine(wire, this.#options, {
+    const address = String(request.socket.remoteAddress);
+    examine(wire, this.#self, {
+      findRival: (peer, found) => this.#findRival(peer, wire, found),
       accepted: (peer) => {
         trust();
-        this.links.add(peer, wire, 'write', MAX_PACKET_BYTES);
+        this.#callers.set(peer.id, { life: peer.life, address });
+        this.#add(wire, peer);
       },
-      refused: (refusal) => reporter.error(errorOf(refusal, what)),
+      refused: (refusal) =>
+        reporter.error(errorOf(refusal, `Replica ${id} refused a connection from ${address}`)),
     });
   }
 
+  /** A peer whose machine lost power dials again before its old link has timed out, so that link is asked. */
+  #findRival(peer: Introduced, wire: Wire, found: (address?: string) => void): void {
+    const link = this.links.linkTo(peer.id);
+    const caller = this.#callers.get(peer.id);
+    if (!link || !caller || (peer.life !== undefined && peer.life === caller.life)) {
+      found();
+      return;
+    }
+    void isAnswering(link).then((isAlive) => {
+      if (!isAlive) link.wire.cut('it fell silent, and its replica connected again');
+      if (!wire.isOpen) return;
+      if (isAlive) found(caller.address);
+      else this.#findRival(peer, wire, found);
+    });
+  }
+
+  #add(wire: Wire, { id, knows }: Introduced): void {
+    this.links.add(wire, { id, knows, access: 'write', limitBytes: MAX_PACKET_BYTES });
+  }
+
+  /** Two that start at once may each be let in by a different voter. The lower voter's choice stands. */
+  #refusedBy(peer: ReplicaId, refusal: Refusal, isDuplicate: boolean): void {
+    const { id, members, reporter } = this.#options;
+    const error = errorOf(refusal, `Replica ${id} cannot join replica ${peer} at ${members[peer]}`);
+    const isChosenByLower = members.slice(0, peer).some((_, lower) => this.links.linkTo(lower));
+    if (isDuplicate && !isChosenByLower) this.links.listener?.fail(error);
+    else reporter.error(error);
+  }
+
   #dial(peer: ReplicaId): void {
-    const { id, members, tls, silenceMs, reporter } = this.#options;
+    const { members, tls, silenceMs, reporter } = this.#options;
     const url = `${tls ? 'https' : 'http'}://${members[peer]}`;
     let outcome: 'unreachable' | 'accepted' | 'refused' = 'unreachable';
     const greet = (wire: Wire, done: () => void): void =>
-      introduce(wire, this.#options, peer, {
-        accepted: () => {
+      introduce(wire, this.#self, peer, {
+        accepted: (introduced) => {
           outcome = 'accepted';
           done();
-          this.links.add(peer, wire, 'write', MAX_PACKET_BYTES);
+          this.#add(wire, introduced);
         },
-        refused: (refusal) => {
+        refused: (refusal, isDuplicate = false) => {
           outcome = 'refused';
           wire.cut(refusal.reason);
-          reporter.error(errorOf(refusal, `Replica ${id} cannot join replica ${peer} at ${members[peer]}`));
+          this.#refusedBy(peer, refusal, isDuplicate);
         },
       });
 

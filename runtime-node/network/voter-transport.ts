@@ -1,6 +1,7 @@
 import type { Reporter } from '../../actors/link/reporter.ts';
 import type { Transport, TransportListener } from '../../actors/ports.ts';
 import type { Status } from '../../actors/replica/status.ts';
+import type { Format } from '../../machines/format-versions.ts';
 import { isVoter, type ReplicaId } from '../../machines/vocabulary.ts';
 import type { PeerAddress } from '../address.ts';
 import type { ReplicaOptions } from '../options.ts';
@@ -60,6 +61,15 @@ export class VoterTransport implements Transport {
 
   isBusy(peer: ReplicaId): boolean {
     return (isVoter(peer) ? this.mesh : this.clientPort)?.links.isBusy(peer) ?? false;
+  }
+
+  olderPeers(): ReplicaId[] {
+    return this.clientPort?.olderClients() ?? [];
+  }
+
+  raiseFormat(format: Format): void {
+    this.mesh.links.raiseFormat(format);
+    this.clientPort?.links.raiseFormat(format);
   }
 
   async close(): Promise<void> {

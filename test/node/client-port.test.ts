@@ -191,7 +191,7 @@ describe('access', () => {
   });
 
   test.each([
-    [{ ...HELLO, format: 2 }, 'link format 2'],
+    [{ ...HELLO, format: 99 }, 'needs format 99'],
     [{ format: 1, role: 'voter', from: 1, to: 0 }, 'this is a client port'],
   ])('the greeting %o is a mismatch', async (hello, reason) => {
     const { answer } = await answerTo((await openPort()).url, hello);
