@@ -6,6 +6,8 @@ export interface Ports {
   transport: Transport;
   store: Store;
   clock: Clock;
+  /** Where a replica without a logger says the few things that must not go unseen. */
+  console?: { warn(message: string): void };
 }
 
 export type Access = 'read' | 'write';
@@ -74,7 +76,8 @@ export type Cancel = () => void;
 export interface Clock {
   /** Monotonic milliseconds from any origin. */
   now(): number;
-  after(delayMs: number, callback: () => void): Cancel;
+  /** A timer that `isBackground` does not keep the process alive. */
+  after(delayMs: number, callback: () => void, options?: { isBackground: boolean }): Cancel;
   /** Runs `callback` once pending promise jobs and ready I/O have had their turn. Never a timer. */
   defer(callback: () => void): void;
   /** Uniform in [0, 1), and unrelated between replicas. */

@@ -48,6 +48,7 @@ export function tabPorts(options: ReplicaOptions, owner: HostOwner): TabPorts {
   return {
     namespace,
     clock: browserClock,
+    console,
     store,
     transport: {
       async open(replica) {

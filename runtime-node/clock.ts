@@ -5,8 +5,9 @@ const RANDOM_STEPS = 2 ** 48 - 1;
 
 export const nodeClock: Clock = {
   now: () => performance.now(),
-  after(delayMs, callback) {
+  after(delayMs, callback, options) {
     const timer = setTimeout(callback, delayMs);
+    if (options?.isBackground) timer.unref();
     return () => clearTimeout(timer);
   },
   defer: (callback) => void setImmediate(callback),

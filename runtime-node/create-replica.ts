@@ -5,7 +5,7 @@ import type { Transport } from '../actors/ports.ts';
 import { MemoryStore } from '../actors/replica/memory-store.ts';
 import { NO_NETWORK } from '../actors/replica/no-network.ts';
 import { type ReplicaSettings, tuningOf } from '../actors/replica/settings.ts';
-import { Stm } from '../actors/replica/stm.ts';
+import { replicaOf, Stm } from '../actors/replica/stm.ts';
 import { memberName } from './address.ts';
 import { nodeClock } from './clock.ts';
 import { VoterTransport } from './network/voter-transport.ts';
@@ -37,6 +37,7 @@ export function createReplica(options: ReplicaOptions = {}): Stm {
     transport: transportOf(role, options, () => stm),
     store: dataDir === undefined ? new MemoryStore() : new DiskStore(dataDir, logger),
     clock: nodeClock,
+    console,
   });
   return stm;
 }
@@ -60,6 +61,7 @@ function transportOf(role: Role, options: ReplicaOptions, stm: () => Stm): Trans
       silenceMs,
       reporter,
       status: () => stm().status(),
+      timings: () => replicaOf(stm()).timings,
       observed: { stm, peers: role.peers },
     });
   }

@@ -26,6 +26,7 @@ import {
   type TransactionContext,
 } from './transactions/context.ts';
 import { join } from './transactions/nesting.ts';
+import type { PendingCalls } from './transactions/pending-calls.ts';
 import { Scheduler } from './transactions/scheduler.ts';
 import { Watcher } from './transactions/watcher.ts';
 
@@ -122,6 +123,10 @@ export class Memory implements ReplicatedMemory<DecodedTransaction> {
   /** The top of the registry, with at most `limit` values. */
   preview(limit: number): Preview {
     return previewOf(this.#heap, limit);
+  }
+
+  get pendingCalls(): Pick<PendingCalls, 'commitTimes' | 'countWaitingSince'> {
+    return this.#scheduler.pendingCalls;
   }
 
   hasUnsent(): boolean {

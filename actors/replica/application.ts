@@ -3,6 +3,7 @@ import { NotRunningError, PaxosStmError, StorageError } from '../errors.ts';
 import { decodeValue, encodeValue } from '../memory/value-codec.ts';
 import type { Store } from '../ports.ts';
 import { blobIn } from './frame.ts';
+import { EXPLANATIONS, type LongWaits } from './health/long-waits.ts';
 import type { Replica } from './replica.ts';
 import { APPLICATION_PREFIX, put, read } from './storage/records.ts';
 
@@ -36,15 +37,17 @@ function keyOf(label: string): string {
 export class Application {
   readonly #replica: Replica;
   readonly #store: Store;
+  readonly #longWaits: LongWaits;
   readonly #commitListeners: CommitListener[] = [];
   readonly #recoveryListeners: RecoveryListener[] = [];
   #phase: 'created' | 'starting' | 'loaded' | 'recovered' = 'created';
   #lastCommit: Promise<unknown> = Promise.resolve();
   #lastStorageCall: Promise<unknown> = Promise.resolve();
 
-  constructor(replica: Replica, store: Store) {
+  constructor(replica: Replica, longWaits: LongWaits) {
     this.#replica = replica;
-    this.#store = store;
+    this.#store = replica.store;
+    this.#longWaits = longWaits;
   }
 
   readonly storage: Storage = {
@@ -72,7 +75,10 @@ export class Application {
       return call();
     });
     this.#lastStorageCall = result.catch(() => undefined);
-    return result;
+    return this.#longWaits.during(
+      { name: 'A call of getStorage()', explanation: EXPLANATIONS.storage },
+      () => result,
+    );
   }
 
   addCommitListener(listener: CommitListener): void {
@@ -130,6 +136,6 @@ export class Application {
       await checkpointer.commit(data);
     });
     this.#lastCommit = result.catch(() => undefined);
-    await result;
+    await this.#longWaits.during({ name: 'commit()', explanation: EXPLANATIONS.commit }, () => result);
   }
 }

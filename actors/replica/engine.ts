@@ -122,7 +122,7 @@ export class Engine {
   }
 
   receive(sender: Sender, packet: Packet): void {
-    if (!this.#isOverloaded) this.#turn(() => this.#post.receive(sender, packet));
+    if (!this.isOverloaded) this.#turn(() => this.#post.receive(sender, packet));
   }
 
   tick(): void {
@@ -182,7 +182,7 @@ export class Engine {
     return last - first + 1;
   }
 
-  get #isOverloaded(): boolean {
+  get isOverloaded(): boolean {
     return this.storage.backlogBytes > MAX_BACKLOG_BYTES;
   }
 
@@ -237,7 +237,7 @@ export class Engine {
   /** Returns whether there were any. */
   #submitBatches(): boolean {
     let hasSubmitted = false;
-    while (this.#memory.hasUnsent() && this.#state === 'running' && !this.#isOverloaded) {
+    while (this.#memory.hasUnsent() && this.#state === 'running' && !this.isOverloaded) {
       const broadcaster = this.system.snapshotOf('broadcaster');
       if (!broadcaster.matches({ routed: 'open' })) break;
       const batch = nextBatchId(broadcaster.context);

@@ -10,11 +10,15 @@ import {
   StorageError,
   UpgradePendingError,
 } from '../errors.ts';
+import type { Timings } from '../histogram.ts';
 import { Memory } from '../memory/memory.ts';
 import type { Access, Ports, TransportListener } from '../ports.ts';
 import { Engine } from './engine.ts';
 import { explainDivergence } from './explanations.ts';
 import { NewerFormatError } from './frame.ts';
+import { closesInTime, storeStaysOpen } from './health/closing.ts';
+import { StallMonitor } from './health/stall-monitor.ts';
+import { TimedStore } from './health/timed-store.ts';
 import { Heartbeats } from './heartbeats.ts';
 import { decodePacket, type Packet } from './packet.ts';
 import { type Plan, planOf } from './plan.ts';
@@ -38,15 +42,18 @@ export class Replica {
   readonly memory: Memory;
   readonly engine: Engine;
   readonly status: StatusFeed;
+  readonly store: TimedStore;
   readonly #settings: ReplicaSettings;
   readonly #plan: Plan;
   readonly #ports: Ports;
   readonly #ticker: Ticker;
+  readonly #monitor: StallMonitor;
   readonly #heartbeats = new Heartbeats();
   readonly #lifecycle: Lifecycle = { phase: 'created', reason: null };
   #access: Access = 'write';
   #divergence: DivergenceError | undefined;
   #opening: Promise<unknown> = Promise.resolve();
+  #abandonOpening: ((reason: Error) => void) | undefined;
   #readiness: { resolve(): void; reject(error: unknown): void } | undefined;
   #end: { reason: Error; closed: Promise<void> } | undefined;
 
@@ -56,7 +63,8 @@ export class Replica {
     this.#plan = planOf(settings, ports);
     const report = (error: unknown): void => this.report(error);
     this.memory = new Memory({ clock: ports.clock, wake: () => this.engine.scheduleFlush(), report });
-    this.engine = new Engine(this.#plan, ports, this.memory, {
+    this.store = new TimedStore(ports.store, ports.clock);
+    this.engine = new Engine(this.#plan, { ...ports, store: this.store }, this.memory, {
       ready: () => this.#readiness?.resolve(),
       turnEnded: () => this.status.announce(),
       distrusted: () => settings.logger?.warn({}, OLD_COPY_WARNING),
@@ -64,9 +72,17 @@ export class Replica {
       fail: (error) => this.#fail(error),
       report,
     });
-    this.status = new StatusFeed(() => readStatus(this.#plan, this.engine, this.#lifecycle), report);
+    this.#monitor = new StallMonitor(this.#plan, this.engine, this.store, () => {
+      // It is refused only when the replica ends, which is reported by itself.
+      this.memory.barrier().catch(() => undefined);
+    });
+    this.status = new StatusFeed(
+      () => readStatus(this.#plan, this.engine, this.#lifecycle, this.#monitor),
+      report,
+    );
     this.#ticker = new Ticker(ports.clock, this.#plan.tuning.heartbeatMs, () => {
       this.#heartbeats.tick();
+      this.#monitor.tick();
       this.engine.tick();
     });
     if (settings.logger) this.status.subscribe(statusLogger(settings.logger));
@@ -105,6 +121,10 @@ export class Replica {
     );
   }
 
+  get timings(): Timings {
+    return { commit: this.memory.pendingCalls.commitTimes, sync: this.store.syncTimes };
+  }
+
   throwIfEnded(): void {
     if (this.#end) throw this.#end.reason;
   }
@@ -131,7 +151,10 @@ export class Replica {
   /** Ports are closed only after the step that opens them, even if `stop` comes in between. */
   async #opened<T>(step: Promise<T>): Promise<T> {
     this.#opening = step.catch(() => undefined);
-    const result = await step;
+    const result = await new Promise<T>((resolve, reject) => {
+      this.#abandonOpening = reject;
+      step.then(resolve, reject);
+    });
     this.throwIfEnded();
     return result;
   }
@@ -193,10 +216,12 @@ export class Replica {
       if (!decoded) return;
       const packet = this.#heartbeats.withoutStale(from, decoded);
       this.#heartbeats.note(from, packet);
+      if (packet.messages.length > 0) this.#monitor.noteHeard(from);
       this.engine.receive({ id: from, access }, packet);
       this.#ticker.nudge();
     },
     receiving: (from) => {
+      this.#monitor.noteHeard(from);
       const packet = this.#heartbeats.repeat(from);
       if (packet) this.engine.receive({ id: from, access: 'write' }, packet);
     },
@@ -212,6 +237,7 @@ export class Replica {
   #noteLink(type: 'linkUp' | 'linkDown', peer: ReplicaId): void {
     if (!isVoter(peer)) return;
     this.#heartbeats[type](peer);
+    if (type === 'linkDown') this.#monitor.noteLinkDown(peer);
     this.engine.notify({ type, peer });
   }
 
@@ -249,13 +275,30 @@ export class Replica {
         ? cause
         : new NotRunningError(`The replica failed: ${messageOf(cause)}`, { cause });
     Object.assign(this.#lifecycle, { phase, reason: phase === 'failed' ? reason.message : null });
-    this.#end = { reason, closed: this.#closePorts() };
+    this.#end = { reason, closed: this.#closeOrGiveUp() };
     this.#ticker.stop();
     this.engine.halt();
     this.memory.close(reason);
+    this.#abandonOpening?.(reason);
     this.#readiness?.reject(reason);
     this.status.announce();
     return this.#end.closed;
+  }
+
+  async #closeOrGiveUp(): Promise<void> {
+    const closing = this.#closePorts();
+    if (await closesInTime(closing, this.store, this.#ports.clock, this.#plan.tuning)) return;
+    const error = storeStaysOpen();
+    const { reason } = this.#lifecycle;
+    const show = (news: Partial<Lifecycle>): void => {
+      Object.assign(this.#lifecycle, news);
+      this.status.announce();
+    };
+    show({ isStoreHung: true, reason: reason ? `${reason} ${error.message}` : error.message });
+    void closing.then(() => show({ isStoreHung: false, reason }));
+    const { logger, onError } = this.#settings;
+    if (!logger && !onError) this.#ports.console?.warn(`paxos-stm: ${error.message}`);
+    this.report(error);
   }
 
   async #closePorts(): Promise<void> {

@@ -1,5 +1,5 @@
 import type { Logger } from '../ports.ts';
-import type { Status } from './status.ts';
+import type { Cause, Phase, Status } from './status.ts';
 
 export type StatusListener = (status: Status) => void;
 
@@ -45,14 +45,30 @@ export class StatusFeed {
   }
 }
 
+function levelOf(phase: Phase, cause: Cause | null): keyof Logger {
+  if (phase === 'stranded') return 'error';
+  // Every start and every change of leader passes through these.
+  const isRoutine = cause === 'electing' || (phase === 'catchingUp' && cause !== 'diskHangs');
+  return cause === null || isRoutine ? 'info' : 'warn';
+}
+
 /** Logs what an operator would want to know of, and not each slot. */
 export function statusLogger(logger: Logger): StatusListener {
   let logged = '';
-  return ({ id, phase, role, leader, ballot, clusterId, format, reason }) => {
-    const details = { id, phase, role, leader, ballot, clusterId, format };
+  return ({ id, phase, role, leader, ballot, clusterId, format, reason, cause, waitingFor }) => {
+    const details = {
+      id,
+      phase,
+      role,
+      leader,
+      ballot,
+      clusterId,
+      format,
+      ...(cause && { cause, waitingFor }),
+    };
     const text = JSON.stringify([details, reason]);
     if (text === logged) return;
     logged = text;
-    logger[phase === 'stranded' ? 'error' : 'info'](details, reason ?? `The replica is ${phase}.`);
+    logger[levelOf(phase, cause)](details, reason ?? `The replica is ${phase}.`);
   };
 }

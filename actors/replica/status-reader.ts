@@ -4,15 +4,22 @@ import { hasLostItsMajority, likeMinded } from '../../machines/recovery-rules.ts
 import { majorityOf, ownerOf, type ReplicaId } from '../../machines/vocabulary.ts';
 import type { Engine } from './engine.ts';
 import { explainDivergence, explainHoldouts } from './explanations.ts';
+import { listOf, type Trouble } from './health/diagnosis.ts';
+import type { StallMonitor } from './health/stall-monitor.ts';
 import type { MachineSystem } from './machine-system.ts';
 import type { Plan } from './plan.ts';
-import type { Phase, Status } from './status.ts';
+import type { Cause, Phase, Status } from './status.ts';
 
 /** What the machines cannot know: that the replica has yet to start, or has ended. */
 export interface Lifecycle {
   phase: Extract<Phase, 'created' | 'stopped' | 'failed'> | undefined;
   reason: string | null;
+  /** It has ended, and its store does not close. */
+  isStoreHung?: boolean;
 }
+
+/** The phases in which a replica sends batches. In the others it waits for something else. */
+const COMMITTING_PHASES: readonly Phase[] = ['catchingUp', 'running', 'suspended'];
 
 function phaseOf(system: MachineSystem): Phase {
   const recovery = system.snapshotOf('recovery');
@@ -34,10 +41,17 @@ function roleOf(system: MachineSystem): Status['role'] {
   return state === 'following' ? 'follower' : 'candidate';
 }
 
-const listOf = (ids: ReplicaId[]): string =>
-  `replica${ids.length > 1 ? 's' : ''} ${ids.toSorted((a, b) => a - b).join(', ')}`;
+function causeOf(obstacle: Trouble | undefined, disk: Trouble | undefined, engine: Engine): Cause | null {
+  // A disk that holds no votes is not what keeps a slot from being decided.
+  const root = engine.storage.storesVotes ? (disk ?? obstacle) : (obstacle ?? disk);
+  return root?.cause ?? null;
+}
 
-function waitOf(phase: Phase, system: MachineSystem): Pick<Status, 'reason' | 'waitingFor'> {
+function waitOf(
+  phase: Phase,
+  system: MachineSystem,
+  obstacle: Trouble | undefined,
+): Pick<Status, 'reason' | 'waitingFor'> {
   const { context } = system.snapshotOf('recovery');
   const { own, met } = context;
   const present = likeMinded(context);
@@ -67,25 +81,29 @@ function waitOf(phase: Phase, system: MachineSystem): Pick<Status, 'reason' | 'w
       absent,
     );
   }
-  const hasNoRoute = phase === 'catchingUp' && system.snapshotOf('broadcaster').matches('suspended');
-  if (phase === 'suspended' || hasNoRoute) return wait('Waiting for a majority of voters.');
-  return { reason: null, waitingFor: [] };
+  return obstacle ? wait(obstacle.reason, [...obstacle.waitingFor]) : { reason: null, waitingFor: [] };
 }
 
 export function readStatus(
   { claim }: Plan,
-  { system, ledger, storage }: Engine,
+  engine: Engine,
   lifecycle: Lifecycle,
+  monitor: StallMonitor,
 ): Status {
-  const phase = lifecycle.phase ?? phaseOf(system);
-  const wait = waitOf(phase, system);
+  const { system, ledger, storage } = engine;
+  const machinesPhase = lifecycle.phase ?? phaseOf(system);
+  const obstacle = COMMITTING_PHASES.includes(machinesPhase) ? monitor.obstacle : undefined;
+  const phase = machinesPhase === 'running' && obstacle ? 'suspended' : machinesPhase;
+  const wait = waitOf(phase, system, obstacle);
+  const disk = lifecycle.phase ? undefined : monitor.diskTrouble;
   const { cluster } = system.snapshotOf('recovery').context.own;
   const route = lifecycle.phase ? null : system.snapshotOf('broadcaster').context.route;
   const voterRole = lifecycle.phase ? 'passive' : roleOf(system);
   return {
     id: claim.id,
     phase,
-    reason: [wait.reason, lifecycle.reason].filter(Boolean).join(' ') || null,
+    reason: [disk?.reason, wait.reason, lifecycle.reason].filter(Boolean).join(' ') || null,
+    cause: lifecycle.isStoreHung ? 'diskHangs' : causeOf(obstacle, disk, engine),
     waitingFor: wait.waitingFor,
     role: claim.id === null ? 'non-voter' : voterRole,
     leader: route && ownerOf(route.ballot),

@@ -12,12 +12,31 @@ export type Phase =
   | 'stranded'
   | 'catchingUp'
   | 'running'
-  /** Reads work; commits wait for a majority. */
+  /** Reads work; commits wait, and `cause` says why. */
   | 'suspended'
   /** Its state differs from a voter's. It commits nothing until one of the two is given up. */
   | 'diverged'
   | 'stopped'
   | 'failed';
+
+/** What is wrong, for programs. More may be added. */
+export type Cause =
+  /** Also in the phase `running`, while this replica commits through the disks of others. */
+  | 'diskHangs'
+  | 'overloaded'
+  /** Too few voters are heard from. */
+  | 'noMajority'
+  /** A non-voter hears from no voter. */
+  | 'noVoter'
+  | 'electing'
+  /** The election has gone on for too long. */
+  | 'noLeader'
+  /** The leader's proposal is not stored by a majority. */
+  | 'notStored'
+  /** This replica's batches are not decided. */
+  | 'unanswered'
+  /** This replica has yet to fetch slots that the others have decided. */
+  | 'behind';
 
 export interface Status {
   /** `null` on a non-voting replica. */
@@ -25,6 +44,8 @@ export interface Status {
   phase: Phase;
   /** What the replica is waiting for, or why it failed, as a sentence. */
   reason: string | null;
+  /** `null` when nothing is wrong, or the phase says all. */
+  cause: Cause | null;
   waitingFor: ReplicaId[];
   role: 'leader' | 'candidate' | 'follower' | 'passive' | 'non-voter';
   leader: ReplicaId | null;

@@ -2,8 +2,9 @@ import type { Memory } from '../memory/memory.ts';
 import type { Ports } from '../ports.ts';
 import { Application, type CommitListener, type RecoveryListener, type Storage } from './application.ts';
 import { Gate } from './gate.ts';
+import { EXPLANATIONS, LongWaits, type NamedWait, warnerOf } from './health/long-waits.ts';
 import { Replica } from './replica.ts';
-import type { ReplicaSettings } from './settings.ts';
+import { type ReplicaSettings, tuningOf } from './settings.ts';
 import type { Status } from './status.ts';
 
 const replicas = new WeakMap<Stm, Replica>();
@@ -19,27 +20,41 @@ export function replicaOf(stm: Stm): Replica {
 export class Stm {
   readonly #replica: Replica;
   readonly #application: Application;
-  readonly #gate = new Gate();
+  readonly #gate: Gate;
+  readonly #longWaits: LongWaits;
   #started: Promise<void> | undefined;
 
   constructor(settings: ReplicaSettings, ports: Ports) {
     this.#replica = new Replica(settings, ports);
-    this.#application = new Application(this.#replica, ports.store);
+    this.#gate = new Gate(ports.clock, () => this.#longWaits.watch());
+    this.#longWaits = new LongWaits(ports.clock, tuningOf(settings), {
+      status: () => this.status(),
+      callsWaitingSince: (ms) =>
+        this.#gate.countWaitingSince(ms) + this.#replica.memory.pendingCalls.countWaitingSince(ms),
+      warn: warnerOf(settings, ports),
+    });
+    this.#application = new Application(this.#replica, this.#longWaits);
     replicas.set(this, this.#replica);
   }
 
   /** Resolves once the replica has recovered and caught up. Until then `status().reason` says why not. */
   start(): Promise<void> {
-    this.#started ??= this.#start();
+    const wait = { name: 'start()', explanation: EXPLANATIONS.store };
+    this.#started ??= this.#longWaits.during(wait, () => this.#start(wait));
     return this.#started;
   }
 
-  async #start(): Promise<void> {
+  async #start(wait: NamedWait): Promise<void> {
     this.#application.noteStart();
     try {
       await this.#replica.start({
-        loaded: () => this.#application.recover(),
+        loaded: async () => {
+          wait.explanation = EXPLANATIONS.recoverFromCommit;
+          await this.#application.recover();
+          wait.explanation = EXPLANATIONS.catchingUp;
+        },
         caughtUp: async () => {
+          wait.explanation = EXPLANATIONS.recoveryFinished;
           // A recovery listener may itself wait for a transaction, so only earlier calls stay behind.
           this.#gate.admitNewcomers();
           this.#replica.memory.open();
@@ -51,9 +66,13 @@ export class Stm {
     }
   }
 
-  /** Closes ports and store for good. Commits under way reject with `OutcomeUnknownError`. */
+  /**
+   * Closes ports and store for good. Commits under way reject with `OutcomeUnknownError`. If the disk hangs,
+   * it resolves all the same, with the store still locked and `status().cause` saying so.
+   */
   stop(): Promise<void> {
     const stopped = this.#replica.stop();
+    this.#longWaits.close();
     this.#gate.open();
     return stopped;
   }

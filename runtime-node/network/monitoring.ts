@@ -1,10 +1,16 @@
 import { Counter, Gauge, Registry } from 'prom-client';
+import { BUCKET_BOUNDS_MS, type Histogram, type Timings } from '../../actors/histogram.ts';
 import type { Traffic } from '../../actors/link/link.ts';
 import type { Status } from '../../actors/replica/status.ts';
 import type { LinkTable } from './link-table.ts';
 import { json, type Reply, type Route } from './routes.ts';
 
 type LinksByPort = Record<'replica' | 'client', LinkTable>;
+
+interface Monitored {
+  status(): Status;
+  timings?(): Timings;
+}
 
 const PREFIX = 'paxos_stm_';
 
@@ -16,21 +22,34 @@ const TRAFFIC_COUNTERS: [name: string, help: string, field: keyof Traffic][] = [
   ['dropped_packets_total', "Packets dropped because a link's queue was full.", 'droppedPackets'],
 ];
 
+const HISTOGRAMS: [name: string, help: string, field: keyof Timings][] = [
+  [
+    'commit_duration_seconds',
+    "Time from call to commit of this replica's transactions that write.",
+    'commit',
+  ],
+  ['sync_duration_seconds', "Time that this replica's store took to sync a write.", 'sync'],
+];
+
 /** The routes for load balancers, operators and Prometheus. */
-export function monitoringRoutes(status: () => Status, links: LinksByPort): [path: string, Route][] {
+export function monitoringRoutes(
+  { status, timings }: Monitored,
+  links: LinksByPort,
+): [path: string, Route][] {
   const health = (): Reply => {
-    const { phase } = status();
-    return json(phase === 'running' ? 200 : 503, { phase });
+    // Anyone may ask, and the reason can name hosts.
+    const { phase, cause } = status();
+    return json(phase === 'running' ? 200 : 503, { phase, ...(cause && { cause }) });
   };
   return [
     ['/health', { isPublic: true, reply: health }],
     ['/status', { reply: () => json(200, status()) }],
-    ['/metrics', { reply: () => metrics(status(), links) }],
+    ['/metrics', { reply: () => metrics(status(), timings?.(), links) }],
   ];
 }
 
 /** Built afresh for each scrape, so that the commit path pays nothing for it. */
-async function metrics(status: Status, links: LinksByPort): Promise<Reply> {
+async function metrics(status: Status, timings: Timings | undefined, links: LinksByPort): Promise<Reply> {
   const registry = new Registry();
   const describe = (name: string, help: string, labelNames: string[]) => ({
     name: PREFIX + name,
@@ -43,6 +62,11 @@ async function metrics(status: Status, links: LinksByPort): Promise<Reply> {
     new Counter(describe(name, help, labels));
 
   gauge('phase', 'Is 1 for the phase that the replica is in.', 'phase').labels(status.phase).set(1);
+  gauge('can_commit', 'Is 1 while nothing is known to hold up commits.').set(
+    Number(status.phase === 'running'),
+  );
+  const trouble = gauge('trouble', 'Is 1 for the cause of what is wrong, if anything is.', 'cause');
+  if (status.cause) trouble.labels(status.cause).set(1);
   gauge('is_leader', 'Is 1 on the leader.').set(Number(status.role === 'leader'));
   gauge('has_leader', 'Is 1 while a leader is known.').set(Number(status.leader !== null));
   gauge('ballot', 'The current ballot. It grows with every election.').set(status.ballot);
@@ -63,5 +87,22 @@ async function metrics(status: Status, links: LinksByPort): Promise<Reply> {
     const total = counter(name, help, 'port');
     for (const [port, { traffic }] of ports) total.labels(port).inc(traffic[field]);
   }
-  return { status: 200, headers: { 'content-type': registry.contentType }, body: await registry.metrics() };
+  const histograms = timings
+    ? HISTOGRAMS.map(([name, help, field]) => textOf(name, help, timings[field]))
+    : [];
+  const body = [await registry.metrics(), ...histograms].join('\n');
+  return { status: 200, headers: { 'content-type': registry.contentType }, body };
+}
+
+/** The histograms of prom-client take one observation at a time, and cannot be given counts. */
+function textOf(shortName: string, help: string, { counts, sumMs }: Histogram): string {
+  const name = PREFIX + shortName;
+  const lines = [`# HELP ${name} ${help}`, `# TYPE ${name} histogram`];
+  let total = 0;
+  for (const [bucket, count] of counts.entries()) {
+    const boundMs = BUCKET_BOUNDS_MS[bucket];
+    total += count;
+    lines.push(`${name}_bucket{le="${boundMs === undefined ? '+Inf' : boundMs / 1000}"} ${total}`);
+  }
+  return [...lines, `${name}_sum ${sumMs / 1000}`, `${name}_count ${total}`, ''].join('\n');
 }

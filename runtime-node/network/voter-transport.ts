@@ -1,3 +1,4 @@
+import type { Timings } from '../../actors/histogram.ts';
 import type { Reporter } from '../../actors/link/reporter.ts';
 import type { Transport, TransportListener } from '../../actors/ports.ts';
 import type { Status } from '../../actors/replica/status.ts';
@@ -18,6 +19,7 @@ interface VoterTransportOptions
   silenceMs: number;
   reporter: Reporter;
   status(): Status;
+  timings?(): Timings;
   /** What the client port shows the visualizer. */
   observed?: Observed;
 }
@@ -34,8 +36,7 @@ export class VoterTransport implements Transport {
     if (address.clientPort === undefined) return;
     this.clientPort = new ClientPort({ ...options, tls, host, port: address.clientPort });
     const links = { replica: this.mesh.links, client: this.clientPort.links };
-    for (const [path, route] of monitoringRoutes(options.status, links))
-      this.clientPort.routes.set(path, route);
+    for (const [path, route] of monitoringRoutes(options, links)) this.clientPort.routes.set(path, route);
     this.#observation = options.observed && new ObservationRoute(options.observed);
     if (this.#observation) this.clientPort.routes.set('/observation', this.#observation);
   }

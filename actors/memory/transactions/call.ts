@@ -30,6 +30,8 @@ export class Call {
   isAnswered = false;
   /** Its index among the pending calls, while it is one. */
   place = -1;
+  /** When it first had to wait, or last woke from `tx.retry()`. */
+  waitingSinceMs = 0;
   isFresh = false;
   losses = 0;
   /** The slot of the claim that its latest loss belongs to. */

@@ -1,3 +1,4 @@
+import { Histogram } from '../../histogram.ts';
 import type { MemoryHost } from '../contract.ts';
 import { MAX_PENDING_CALLS, tooMuchPending } from '../limits.ts';
 import type { Call } from './call.ts';
@@ -5,6 +6,7 @@ import { runCallback } from './callback.ts';
 
 /** Keeps the calls that cannot be answered at once, listens to their signals, and answers them. */
 export class PendingCalls {
+  readonly commitTimes = new Histogram();
   readonly #host: MemoryHost;
   readonly #onSignal: (call: Call) => void;
   /** In no order. Each call knows its place. */
@@ -23,6 +25,11 @@ export class PendingCalls {
     return [...this.#calls].sort((a, b) => a.sequence - b.sequence);
   }
 
+  /** Leaves out the calls that sleep in `tx.retry()`, as they mean to wait. */
+  countWaitingSince(ms: number): number {
+    return this.#calls.filter((call) => call.waitingSinceMs <= ms && !call.stopSleeping).length;
+  }
+
   /** Counts a call that has to wait. If too many do, rejects it and returns false. */
   keep(call: Call): boolean {
     if (call.place >= 0) return true;
@@ -31,6 +38,7 @@ export class PendingCalls {
       return false;
     }
     call.place = this.#calls.push(call) - 1;
+    call.waitingSinceMs = this.#host.clock.now();
     if (call.signal) this.#listen(call, call.signal);
     return true;
   }
@@ -42,7 +50,12 @@ export class PendingCalls {
   }
 
   publish(): void {
-    for (const call of this.#committed.splice(0)) this.succeed(call);
+    if (this.#committed.length === 0) return;
+    const nowMs = this.#host.clock.now();
+    for (const call of this.#committed.splice(0)) {
+      if (call.place >= 0 && call.writes.length > 0) this.commitTimes.add(nowMs - call.waitingSinceMs);
+      this.succeed(call);
+    }
   }
 
   succeed(call: Call): void {

@@ -50,6 +50,10 @@ export class Scheduler {
     this.#pending = new PendingCalls(host, (call) => this.#abandon(call, call.signal?.reason));
   }
 
+  get pendingCalls(): PendingCalls {
+    return this.#pending;
+  }
+
   get hasUnsent(): boolean {
     return !this.closedBy && (this.#outbox.hasUnsent || this.#parking.isDue || this.#barriers.hasUnsent);
   }
@@ -266,6 +270,7 @@ export class Scheduler {
   #sleep(call: Call): void {
     const wake = (): void => {
       call.stopSleeping?.();
+      call.waitingSinceMs = this.#host.clock.now();
       this.#run(call);
     };
     const sleeper = { wake };
