@@ -3,13 +3,7 @@ import type { Status } from '../actors/replica/status.ts';
 import { replicaOf, Stm } from '../actors/replica/stm.ts';
 import type { ReplicaOptions } from './options.ts';
 import { type TabPorts, tabPorts } from './tab-ports.ts';
-import type { SeatStatus } from './tabs/seat.ts';
-
-/** `id` and `role` are those of the tab's foremost seat: the leader's if it hosts that, else its first. */
-export interface TabStatus extends Status {
-  /** The voters that this tab hosts. Empty in a joined tab, and in a tab for which no seat is left. */
-  seats: SeatStatus[];
-}
+import { type TabStatus, tabStatusOf } from './tab-status.ts';
 
 const portsByStm = new WeakMap<Stm, TabPorts>();
 
@@ -22,14 +16,6 @@ export function namespaceOfTab(stm: Stm): string {
   const namespace = portsByStm.get(stm)?.namespace;
   if (namespace === undefined) throw new ConfigurationError('This takes a replica from paxos-stm/browser.');
   return namespace;
-}
-
-function tabStatusOf(own: Status, seats: SeatStatus[]): TabStatus {
-  const { id, role } = seats.find((seat) => seat.role === 'leader') ?? seats[0] ?? own;
-  // A seat knows better than the page's replica why the cluster does not answer.
-  const trouble = seats.find(({ phase }) => phase === 'stranded' || phase === 'failed');
-  const isWaiting = own.reason !== null && own.phase !== 'failed';
-  return { ...own, id, role, reason: isWaiting && trouble ? trouble.reason : own.reason, seats };
 }
 
 /** A tab's replica. It never votes itself, so its objects stay valid while seats come and go beside it. */

@@ -47,7 +47,7 @@ export interface CommonOptions extends Partial<Tuning> {
   failureModel?: FailureModel;
   /** Keeps the cluster from raising its format above this, so that it can go back to an older release. */
   format?: Format;
-  /** Without one the replica is silent. */
+  /** Without one, only unusually long waits are told, with `console.warn`. */
   logger?: Logger;
   /** Hears of errors thrown by listeners and `onCommit` callbacks, and of a failure that stops the replica. */
   onError?: (error: unknown) => void;

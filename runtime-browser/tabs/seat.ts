@@ -17,7 +17,7 @@ const MAX_RESTART_DELAY_MS = 30_000;
 const PASSING_FAILURES = ['STORAGE_CLEARED', 'STORAGE_FULL', 'STORAGE_FAILED'];
 
 /** A voter that this tab hosts. */
-export interface SeatStatus extends Pick<Status, 'phase' | 'role' | 'reason'> {
+export interface SeatStatus extends Pick<Status, 'phase' | 'role' | 'reason' | 'cause'> {
   id: ReplicaId;
 }
 
@@ -69,7 +69,7 @@ export class Seat {
 
   constructor(id: ReplicaId, settings: TabSettings, router: Router, owner: SeatOwner) {
     this.id = id;
-    this.status = { id, phase: 'loading', role: 'passive', reason: null };
+    this.status = { id, phase: 'loading', role: 'passive', reason: null, cause: null };
     this.#name = `${settings.namespace}seat/${id}`;
     this.#settings = settings;
     this.#router = router;
@@ -121,15 +121,15 @@ export class Seat {
       this.#cancelRestart = browserClock.after(this.#restartDelayMs, () => this.#start());
       this.#restartDelayMs = Math.min(2 * this.#restartDelayMs, MAX_RESTART_DELAY_MS);
       const reason = `Seat ${this.id} has stopped voting, and will try again. ${messageOf(error)}`;
-      this.#show({ phase: 'failed', role: 'passive', reason });
+      this.#show({ phase: 'failed', role: 'passive', reason, cause: null });
       this.#owner.report(new StorageError(reason, { code, cause: error }));
     } else {
       this.#owner.fail(error);
     }
   }
 
-  #show({ phase, role, reason }: Omit<SeatStatus, 'id'>): void {
-    const status = { id: this.id, phase, role, reason: inTabTerms(reason) };
+  #show({ phase, role, reason, cause }: Omit<SeatStatus, 'id'>): void {
+    const status = { id: this.id, phase, role, reason: inTabTerms(reason), cause };
     if (phase === this.status.phase && role === this.status.role && status.reason === this.status.reason)
       return;
     this.status = status;

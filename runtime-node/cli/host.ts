@@ -85,6 +85,12 @@ class Host {
     this.#end(0);
   }
 
+  /** `process.exit` waits for Node's worker threads, and so for a disk that one of them hangs on. */
+  #exit(): void {
+    if (this.#stm?.status().cause === 'diskHangs') process.kill(process.pid, 'SIGKILL');
+    else process.exit();
+  }
+
   /** None of these timers keeps the process alive, so it exits as soon as it has nothing left to do. */
   #end(delayMs: number): void {
     this.#isEnding = true;
@@ -95,7 +101,8 @@ class Host {
     const stop = async (): Promise<void> => {
       setTimeout(giveUp, STOP_TIMEOUT_MS).unref();
       await this.#stm?.stop();
-      setTimeout(() => process.exit(), LINGER_MS).unref();
+      if (this.#stm?.status().cause === 'diskHangs') process.exitCode ||= EXIT.unusable;
+      setTimeout(() => this.#exit(), LINGER_MS).unref();
     };
     if (delayMs === 0) void stop();
     else setTimeout(stop, delayMs).unref();

@@ -69,6 +69,26 @@ describe('a replica that cannot commit', () => {
     await cluster.settle(call.promise);
     expect(cluster.stm(100).status().phase).toBe('running');
     await expectAllHealthy(cluster);
+    if (places[0] !== 0)
+      expect(changes.sort()).toEqual(cluster.ids.map((id) => `${id}: running null`).sort());
+  });
+
+  test('is a non-voter that is idle, once voters have sent it away twice', async () => {
+    const cluster = await clusterWithLog({ nonVoters: 1 });
+    const [leader, ...followers] = byRole(cluster);
+    for (const id of followers) cluster.disk(id).hold();
+    track(append(cluster, leader, 'a'));
+    await cluster.run(2 * STALL_MS);
+    expect(cluster.stm(100).status().phase).toBe('running');
+    for (const id of followers) cluster.crash(id);
+    for (const id of followers) cluster.boot(id);
+    await cluster.run(3 * STALL_MS);
+    expect(
+      replicaOf(cluster.stm(100)).engine.system.snapshotOf('broadcaster').context.outstanding,
+    ).toHaveLength(1);
+    expect(cluster.stm(100).status().phase).toBe('suspended');
+    for (const id of followers) cluster.disk(id).release();
+    await expectAllHealthy(cluster);
   });
 
   test('names its disk when it is the only voter', async () => {

@@ -65,12 +65,12 @@ export function diagnose(engine: Engine, evidence: Evidence): Trouble {
     return trouble('behind', reason, [source.peer]);
   }
   if (hasOpenSlot(engine, route.ballot) && evidence.hasLasted) {
-    const reason = `Commits wait for a majority to store them. The leader, replica ${leader}, knows who has not.`;
+    const reason = `Commits wait for a majority to store them. The status of the leader, replica ${leader}, says who is late.`;
     return trouble('notStored', reason, [leader]);
   }
-  const way = route.peer === leader ? '' : ` through replica ${route.peer}`;
-  const reason = `What this replica sends${way} to the leader, replica ${leader}, goes unanswered.`;
-  return trouble('unanswered', reason, [route.peer]);
+  // It leaves out the voter in between, since a non-voter tries one after another.
+  const reason = `The leader, replica ${leader}, does not answer what this replica sends. It may not hear it, or be unable to commit.`;
+  return trouble('unanswered', reason, [leader]);
 }
 
 function whyNoVoterHelps({ heard, hasLasted }: Evidence): Trouble {

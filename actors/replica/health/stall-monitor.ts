@@ -27,6 +27,7 @@ export class StallMonitor {
   readonly #ownBatch: WaitCounter;
   readonly #heardAtTick = new Map<ReplicaId, number>();
   #ticks = 0;
+  #diskHungAtTick = Number.NEGATIVE_INFINITY;
   #stall: Trouble | undefined;
   #ticksInDoubt = 0;
   #linkLostAt: Slot | undefined;
@@ -59,7 +60,9 @@ export class StallMonitor {
 
   /** A replica whose disk hangs may well go on committing, through the disks of the others. */
   get diskTrouble(): Trouble | undefined {
-    return this.#disk.isOverdue() ? DISK_HANGS : undefined;
+    // The stall that a disk has caused ends a moment after the disk's own, and needs no other explanation.
+    const hasJustRecovered = this.#ticks - this.#diskHungAtTick < this.#plan.patienceTicks;
+    return this.#disk.isOverdue() || (hasJustRecovered && this.#isStalled()) ? DISK_HANGS : undefined;
   }
 
   noteHeard(peer: ReplicaId): void {
@@ -82,6 +85,7 @@ export class StallMonitor {
     this.#disk.tick();
     this.#log.tick();
     this.#ownBatch.tick();
+    if (this.#disk.isOverdue()) this.#diskHungAtTick = this.#ticks;
     const found = this.#isStalled() ? this.#diagnose() : undefined;
     // Leaders and links come and go during a stall, so another diagnosis has to last before it is shown.
     const isInDoubt = found && this.#stall && found.reason !== this.#stall.reason;
