@@ -1,6 +1,6 @@
 import { existsSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import type { CheckName } from './mutant.ts';
+import type { CheckName, Mutant } from './mutant.ts';
 import type { Run, Workbench } from './workbench.ts';
 
 /** Only 'failed' is a catch. 'broken' is a check that crashed, hung or found nothing to run. */
@@ -42,7 +42,11 @@ export function judgeTests(run: Run, report: TestReport | undefined): Finding {
 export function judgeSimulation(run: Run): Finding {
   const [, seed, failure] = /^Seed (\d+) failed .*\n(.*)/m.exec(run.output) ?? [];
   if (seed)
-    return { result: 'failed', detail: `seed ${seed}: ${failure}`, narrowed: simulation(Number(seed), 1) };
+    return {
+      result: 'failed',
+      detail: `seed ${seed}: ${failure}`,
+      narrowed: simulation(Number(seed), { seeds: 1, jobs: 1 }),
+    };
   return run.exitCode === 0 ? { result: 'passed', detail: '' } : broken(run);
 }
 
@@ -63,8 +67,20 @@ async function runTests(workbench: Workbench, ...words: string[]): Promise<Findi
 
 const GENERATED = 'test/generated';
 
-function simulation(firstSeed: number, seeds: number): Check {
-  const words = ['test/simulation/main.ts', '--bail', '--seed', `${firstSeed}`, '--runs', `${seeds}`];
+/** How many seeds the simulation may try, and on how many cores. */
+export interface Effort {
+  seeds: number;
+  jobs: number;
+}
+
+function simulation(firstSeed: number, { seeds, jobs }: Effort): Check {
+  const words = [
+    'test/simulation/main.ts',
+    '--bail',
+    `--seed=${firstSeed}`,
+    `--runs=${seeds}`,
+    `--jobs=${jobs}`,
+  ];
   return {
     name: seeds === 1 ? `simulation of seed ${firstSeed}` : 'simulation',
     run: async (workbench) => judgeSimulation(await workbench.run('tsx', ...words)),
@@ -76,13 +92,42 @@ const testsIn = (name: string, ...words: string[]): Check => ({
   run: (workbench) => runTests(workbench, ...words),
 });
 
+const [MACHINE_TESTS, CERTIFICATION_TESTS] = [
+  'test/model/machines.test.ts',
+  'test/model/certification.test.ts',
+];
+
+/** The part of the model-based tests that is most likely to notice a change to each file. */
+const LIKELY_TESTS: [file: RegExp, words: string[]][] = [
+  [/proposer|campaign|slot-window|vocabulary/, [MACHINE_TESTS, '-t', 'the proposer']],
+  [/acceptor/, [MACHINE_TESTS, '-t', 'the acceptor']],
+  [/learner/, [MACHINE_TESTS, '-t', 'the learner']],
+  [/broadcaster/, [MACHINE_TESTS, '-t', 'the broadcaster']],
+  [/certifier|sessions/, [MACHINE_TESTS, '-t', 'the certifier']],
+  [/recovery|founding/, [MACHINE_TESTS, '-t', 'the recovery']],
+  [/certification|write-history/, [CERTIFICATION_TESTS]],
+];
+
+function modelTests({ patches }: Mutant): Check {
+  const all = testsIn('model', MACHINE_TESTS, CERTIFICATION_TESTS);
+  const [, words] = LIKELY_TESTS.find(([pattern]) => pattern.test(patches[0].file)) ?? [];
+  if (!words) return all;
+  const likely = testsIn(words.join(' '), ...words);
+  return {
+    name: all.name,
+    async run(workbench) {
+      const finding = await likely.run(workbench);
+      return finding.result === 'failed' ? { ...finding, narrowed: likely } : all.run(workbench);
+    },
+  };
+}
+
 export const GENERAL_CHECKS: readonly CheckName[] = ['model', 'generated', 'exploration', 'simulation'];
 
-/** `seeds` is how many the simulation may try. */
-export function checkNamed(name: CheckName, seeds: number): Check {
+export function checkFor(mutant: Mutant, name: CheckName, effort: Effort): Check {
   switch (name) {
     case 'model':
-      return testsIn(name, 'test/model/machines.test.ts', 'test/model/certification.test.ts');
+      return modelTests(mutant);
     case 'generated':
       return {
         ...testsIn(name, '--no-isolate', '--maxWorkers=1', GENERATED),
@@ -93,7 +138,7 @@ export function checkNamed(name: CheckName, seeds: number): Check {
     case 'exploration':
       return testsIn(name, 'test/exploration/cluster.test.ts');
     case 'simulation':
-      return simulation(1, seeds);
+      return simulation(1, effort);
     default:
       return testsIn(name, name);
   }

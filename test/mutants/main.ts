@@ -1,8 +1,9 @@
+import { availableParallelism } from 'node:os';
 import { Argument, Command } from 'commander';
 import { messageOf } from '../../actors/errors.ts';
 import { wholeNumberFrom } from '../support/whole-number.ts';
 import { MUTANTS } from './catalogue.ts';
-import { checkNamed, GENERAL_CHECKS } from './checks.ts';
+import { checkFor, GENERAL_CHECKS } from './checks.ts';
 import type { CheckName } from './mutant.ts';
 import { Trial } from './trial.ts';
 import { Workbench } from './workbench.ts';
@@ -12,18 +13,20 @@ const program = new Command('npm run mutants --')
   .addArgument(new Argument('[mutants...]', 'only these').choices(MUTANTS.map(({ name }) => name)))
   .option('--checks <names...>', `run these instead: ${GENERAL_CHECKS.join(', ')}, or test files`)
   .option('--seeds <N>', 'how many seeds the simulation may try', wholeNumberFrom(1), 300)
+  .option('--jobs <N>', 'how many cores to use', wholeNumberFrom(1), availableParallelism())
   .parse();
 
-const options = program.opts<{ checks?: CheckName[]; seeds: number }>();
+const options = program.opts<{ checks?: CheckName[]; seeds: number; jobs: number }>();
 const mutants = MUTANTS.filter(({ name }) => program.args.length === 0 || program.args.includes(name));
 
-const workbench = new Workbench();
-process.on('exit', () => workbench.remove());
+const workbenches = mutants.slice(0, options.jobs).map(() => new Workbench());
+const effort = { seeds: options.seeds, jobs: Math.floor(options.jobs / workbenches.length) };
+for (const workbench of workbenches) process.on('exit', () => workbench.remove());
 for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => process.exit(1));
 
 const trial = new Trial({
-  workbench,
-  checksFor: ({ check }) => (options.checks ?? [check]).map((name) => checkNamed(name, options.seeds)),
+  workbenches,
+  checksFor: (mutant) => (options.checks ?? [mutant.check]).map((name) => checkFor(mutant, name, effort)),
   log: console.log,
 });
 const survivors = await trial.hold(mutants).catch((error) => program.error(messageOf(error)));

@@ -60,7 +60,7 @@ describe('a trial', () => {
   const trialOf = (mutant, resultOf) => {
     const run = async ({ root }) => ({ result: resultOf(isMutated(root)), detail: '' });
     const checksFor = () => [{ name: 'sample', run }];
-    return new Trial({ workbench, checksFor, log: () => undefined }).hold([mutant]);
+    return new Trial({ workbenches: [workbench], checksFor, log: () => undefined }).hold([mutant]);
   };
 
   test.each([

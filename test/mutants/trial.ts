@@ -5,16 +5,18 @@ import { patchedFiles, type Workbench } from './workbench.ts';
 const MAX_DETAIL_LENGTH = 160;
 
 export interface TrialOptions {
-  workbench: Workbench;
+  /** As many mutants are tried at once. */
+  workbenches: readonly Workbench[];
   checksFor(mutant: Mutant): readonly Check[];
-  log(line: string): void;
+  log(text: string): void;
 }
 
 /** Puts mutants to their checks, and makes sure that each catch is the mutant's doing. */
 export class Trial {
   readonly #options: TrialOptions;
   readonly #prepared = new Set<string>();
-  readonly #passingWithoutMutant = new Set<string>();
+  /** By the name of a check, its run on the unchanged source. */
+  readonly #controls = new Map<string, Promise<Finding>>();
 
   constructor(options: TrialOptions) {
     this.#options = options;
@@ -22,47 +24,60 @@ export class Trial {
 
   /** Returns the names of the mutants that nothing caught. Throws if a catch would prove nothing. */
   async hold(mutants: readonly Mutant[]): Promise<string[]> {
-    for (const mutant of mutants) patchedFiles(mutant, this.#options.workbench.root);
-    const survivors: string[] = [];
-    for (const mutant of mutants) if (!(await this.#isCaught(mutant))) survivors.push(mutant.name);
-    return survivors;
+    const { workbenches } = this.#options;
+    for (const mutant of mutants) patchedFiles(mutant, workbenches[0].root);
+    const waiting = mutants.values();
+    const caught = new Set<Mutant>();
+    await Promise.all(
+      workbenches.map(async (workbench) => {
+        for (const mutant of waiting) if (await this.#isCaught(workbench, mutant)) caught.add(mutant);
+      }),
+    );
+    return mutants.filter((mutant) => !caught.has(mutant)).map(({ name }) => name);
   }
 
-  async #isCaught(mutant: Mutant): Promise<boolean> {
-    const { workbench, checksFor, log } = this.#options;
+  async #isCaught(workbench: Workbench, mutant: Mutant): Promise<boolean> {
+    const { checksFor, log } = this.#options;
     const checks = checksFor(mutant);
-    for (const check of checks) await this.#prepare(check);
-    const findings = await workbench.with(mutant, () => this.#examine(mutant, checks));
+    for (const check of checks) await this.#prepare(workbench, check);
+    const findings = await workbench.with(mutant, () => examine(workbench, mutant, checks));
     const catches = [...findings].filter(([, { result }]) => result === 'failed');
-    for (const [check, { narrowed }] of catches) await this.#confirmPasses(narrowed ?? check);
-    log(`${mutant.name}: ${catches.length > 0 ? 'caught' : 'NOT CAUGHT'}. ${mutant.bug}`);
-    for (const [{ name }, { result, detail }] of findings) {
-      if (result === 'broken') log(`  ${name}: crashed or hung, which is no catch\n${detail}`);
-      else log(`  ${name}: ${result === 'failed' ? detail.slice(0, MAX_DETAIL_LENGTH) : 'passed'}`);
-    }
+    for (const [check, { narrowed }] of catches) await this.#confirmPasses(workbench, narrowed ?? check);
+    const verdict = `${mutant.name}: ${catches.length > 0 ? 'caught' : 'NOT CAUGHT'}. ${mutant.bug}`;
+    log(
+      [verdict, ...[...findings].map(([{ name }, finding]) => `  ${name}: ${describe(finding)}`)].join('\n'),
+    );
     return catches.length > 0;
   }
 
-  async #prepare({ name, prepare }: Check): Promise<void> {
-    if (!prepare || this.#prepared.has(name)) return;
-    const { exitCode, output } = await prepare(this.#options.workbench);
+  async #prepare(workbench: Workbench, { name, prepare }: Check): Promise<void> {
+    const key = `${name} in ${workbench.root}`;
+    if (!prepare || this.#prepared.has(key)) return;
+    const { exitCode, output } = await prepare(workbench);
     if (exitCode !== 0) throw new Error(`The check "${name}" cannot be prepared:\n${output}`);
-    this.#prepared.add(name);
+    this.#prepared.add(key);
   }
 
-  async #examine(mutant: Mutant, checks: readonly Check[]): Promise<Map<Check, Finding>> {
-    const { workbench } = this.#options;
-    const errors = await workbench.typeErrors();
-    if (errors) throw new Error(`Mutant ${mutant.name} does not compile, so it tests nothing:\n${errors}`);
-    const findings = new Map<Check, Finding>();
-    for (const check of checks) findings.set(check, await check.run(workbench));
-    return findings;
-  }
-
-  async #confirmPasses({ name, run }: Check): Promise<void> {
-    if (this.#passingWithoutMutant.has(name)) return;
-    const { result, detail } = await run(this.#options.workbench);
+  async #confirmPasses(workbench: Workbench, { name, run }: Check): Promise<void> {
+    if (!this.#controls.has(name)) this.#controls.set(name, run(workbench));
+    const { result, detail } = await this.#controls.get(name);
     if (result !== 'passed') throw new Error(`The check "${name}" fails without any mutant:\n${detail}`);
-    this.#passingWithoutMutant.add(name);
   }
+}
+
+async function examine(
+  workbench: Workbench,
+  mutant: Mutant,
+  checks: readonly Check[],
+): Promise<Map<Check, Finding>> {
+  const errors = await workbench.typeErrors();
+  if (errors) throw new Error(`Mutant ${mutant.name} does not compile, so it tests nothing:\n${errors}`);
+  const findings = new Map<Check, Finding>();
+  for (const check of checks) findings.set(check, await check.run(workbench));
+  return findings;
+}
+
+function describe({ result, detail }: Finding): string {
+  if (result === 'broken') return `crashed or hung, which is no catch\n${detail}`;
+  return result === 'failed' ? detail.slice(0, MAX_DETAIL_LENGTH) : 'passed';
 }

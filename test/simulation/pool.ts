@@ -7,8 +7,6 @@ import { build } from 'esbuild';
 import type { Report } from '../../actors/simulation/soak/seeded-run.ts';
 
 const WORKER = fileURLToPath(new URL('worker.ts', import.meta.url));
-/** Nearly all of a run's objects die with it, and the other cores have runs of their own. */
-const NODE_FLAGS = ['--min-semi-space-size=32', '--max-semi-space-size=32', '--single-threaded-gc'];
 /** A seed takes well under a second, so only an endless loop gets this far. */
 const SEED_LIMIT_MS = 120_000;
 
@@ -34,7 +32,7 @@ class Runner {
   }
 
   run(seed: number): Promise<Result> {
-    this.#child ??= fork(this.#program, { execArgv: NODE_FLAGS, serialization: 'advanced' });
+    this.#child ??= fork(this.#program, { execArgv: [], serialization: 'advanced' });
     const child = this.#child;
     return new Promise((resolve) => {
       const finish = (result: Result): void => {
