@@ -6,7 +6,7 @@ export const MUTANTS = [
       'verdict-guessed',
       'A batch that a checkpoint covers counts as committed.',
       'machines/broadcaster.ts',
-      ["abortedIn(sessions, batch) ?? 'unknown'", '[]'],
+      ["{ type: 'settle', batch, outcome: 'unknown' }", "{ type: 'settle', batch, outcome: [], judged: 1 }"],
     ),
   ]),
   ...caughtBy('simulation', [

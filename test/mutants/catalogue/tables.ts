@@ -5,7 +5,7 @@ export const MUTANTS = caughtBy('simulation', [
     'snapshot-drops-evictions',
     'A snapshot leaves out how far sessions were evicted.',
     'actors/replica/ledger.ts',
-    ['slot: this.applied, sessions,', 'slot: this.applied, sessions: { ...sessions, evictedThrough: 0 },'],
+    ['{ slot, sessions, history:', '{ slot, sessions: { ...sessions, evictedThrough: 0 }, history:'],
   ),
   mutant('history-never-pruned', 'The write history is never pruned.', 'actors/replica/ledger.ts', [
     'this.#history.finishSlot(slot);',
