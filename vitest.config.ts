@@ -10,6 +10,9 @@ const alias = Object.entries(tsconfig.compilerOptions.paths).map(([name, [source
 /** These run last and alone: their tabs need both cores, and their failovers have deadlines. */
 const ALONE = ['test/browser/{tabs,restart}.test.ts'];
 
+/** These run once more in Firefox, after all others. */
+const IN_FIREFOX = ['test/browser/{fence,storage,tabs,restart,upgrade}.test.ts'];
+
 export default defineConfig({
   resolve: { alias },
   // Node cannot parse decorators, so they have to be lowered.
@@ -23,6 +26,16 @@ export default defineConfig({
         test: { name: 'paired', include: ['test/**/*.test.ts'], exclude: ALONE, maxWorkers: 2 },
       },
       { extends: true, test: { name: 'alone', include: ALONE, maxWorkers: 1, sequence: { groupOrder: 1 } } },
+      {
+        extends: true,
+        test: {
+          name: 'firefox',
+          include: IN_FIREFOX,
+          env: { TEST_BROWSER: 'firefox' },
+          maxWorkers: 1,
+          sequence: { groupOrder: 2 },
+        },
+      },
     ],
   },
 });

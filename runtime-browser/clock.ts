@@ -1,4 +1,5 @@
 import type { Clock } from '../actors/ports.ts';
+import { onMessage } from './messages.ts';
 
 let deferred: (() => void)[] = [];
 // Made on first use: in Node, where pages are rendered too, an open port keeps the process alive.
@@ -20,7 +21,7 @@ function runDeferred(): void {
 function defer(callback: () => void): void {
   if (!channel) {
     channel = new MessageChannel();
-    channel.port1.onmessage = runDeferred;
+    onMessage(channel.port1, runDeferred);
   }
   if (deferred.push(callback) === 1) channel.port2.postMessage(null);
 }

@@ -6,9 +6,22 @@ const OBJECT_STORE = 'records';
 /** A unique index admits one record with this value per database, under whatever key. */
 export const HOLDER = { holder: 1 };
 
+/** Neither a holder's key nor a replica's. */
+const TRIAL_KEY = -1;
+
+/**
+ * Both ways to use it are custom stores for idb-keyval. Their callback must make all its requests before
+ * it returns, and they reject if any request fails.
+ */
 export interface Database {
-  /** A custom store for idb-keyval. Its callback must make all its requests before it returns. */
+  /**
+   * Commits in the task that began the transaction. Left to commit by itself, it would wait for this page
+   * to handle its results, and a page that froze just then would keep the database from all others.
+   * Only a failure of the last request is sure to undo the others: Firefox looks at no other.
+   */
   use: UseStore;
+  /** All or nothing, whichever request fails. Where that takes waiting for the results, it waits. */
+  useAtomically: UseStore;
   close(): void;
 }
 
@@ -23,20 +36,37 @@ export async function openDatabase(name: string, onClosed?: () => void): Promise
     connection.close();
     onClosed?.();
   };
+  const begin = (mode: IDBTransactionMode) =>
+    connection.transaction(OBJECT_STORE, mode, { durability: 'strict' });
+  const isEarlyCommitAtomic = await abortsOnAnyFailure(connection);
   return {
-    use: async (mode, callback) =>
-      transact(connection.transaction(OBJECT_STORE, mode, { durability: 'strict' }), callback),
+    use: async (mode, callback) => transact(begin(mode), callback, true),
+    useAtomically: async (mode, callback) => transact(begin(mode), callback, isEarlyCommitAtomic),
     close: () => connection.close(),
   };
 }
 
 /**
- * Commits in the task that began the transaction. Left to commit by itself, it would wait for this page
- * to handle its results, and a page that froze just then would keep the database from all others.
+ * Whether a failed request that is not the last aborts a transaction after `commit()`, as the
+ * specification demands. The trial leaves nothing behind either way.
  */
+function abortsOnAnyFailure(connection: IDBDatabase): Promise<boolean> {
+  const transaction = connection.transaction(OBJECT_STORE, 'readwrite', { durability: 'relaxed' });
+  const records = transaction.objectStore(OBJECT_STORE);
+  records.add(0, TRIAL_KEY);
+  records.add(0, TRIAL_KEY);
+  records.delete(TRIAL_KEY);
+  transaction.commit();
+  return new Promise((resolve) => {
+    transaction.oncomplete = () => resolve(false);
+    transaction.onabort = () => resolve(isNamed(transaction.error, 'ConstraintError'));
+  });
+}
+
 async function transact<T>(
   transaction: IDBTransaction,
   callback: (store: IDBObjectStore) => T | PromiseLike<T>,
+  commitsEarly: boolean,
 ): Promise<T> {
   let result: T | PromiseLike<T>;
   try {
@@ -45,15 +75,27 @@ async function transact<T>(
     transaction.abort();
     throw error;
   }
-  const completed = new Promise((resolve, reject) => {
-    transaction.addEventListener('complete', resolve);
-    transaction.addEventListener('abort', () => reject(transaction.error ?? new Error('it was aborted')));
-  });
-  transaction.commit();
-  // The transaction's error names the cause, while its requests only say that they were aborted.
-  await Promise.allSettled([completed, result]);
-  await completed;
+  const succeeded = successOf(transaction);
+  if (commitsEarly) transaction.commit();
+  // A request that was merely aborted must not hide the cause.
+  await Promise.allSettled([succeeded, result]);
+  await succeeded;
   return result;
+}
+
+/** Rejects with the cause of a failure, which one browser gives the request and another the transaction. */
+function successOf(transaction: IDBTransaction): Promise<void> {
+  const errors: unknown[] = [];
+  const cause = () => errors.find((error) => error && !isNamed(error, 'AbortError'));
+  return new Promise((resolve, reject) => {
+    transaction.addEventListener('error', ({ target }) => errors.push(Object(target).error));
+    transaction.addEventListener('complete', () =>
+      errors.length === 0 ? resolve() : reject(cause() ?? errors[0]),
+    );
+    transaction.addEventListener('abort', () =>
+      reject(cause() ?? transaction.error ?? new Error('it was aborted')),
+    );
+  });
 }
 
 export const isNamed = (error: unknown, name: string): boolean => Object(error).name === name;

@@ -12,7 +12,7 @@ const holderKeys = (): IDBKeyRange => IDBKeyRange.bound(0, Number.POSITIVE_INFIN
 const firstAfterStrings: IDBValidKey = [];
 
 /**
- * An IndexedDB database that belongs to whoever opened it last. Each write begins by putting this holder's
+ * An IndexedDB database that belongs to whoever opened it last. Each write ends by putting this holder's
  * record. Once a successor has its own there, the unique index refuses that, and with it the whole write.
  */
 export class FencedStore implements Store {
@@ -51,7 +51,7 @@ export class FencedStore implements Store {
       const keys: string[] = [];
       const values = Promise.resolve().then(() => {
         this.#nextRead = undefined;
-        return this.#run((use) => getMany<Uint8Array>(keys, use));
+        return this.#run(({ use }) => getMany<Uint8Array>(keys, use));
       });
       this.#nextRead = { keys, values };
     }
@@ -65,25 +65,27 @@ export class FencedStore implements Store {
       ? prefix.slice(0, last) + String.fromCharCode(prefix.charCodeAt(last) + 1)
       : firstAfterStrings;
     const range = IDBKeyRange.bound(prefix, end, false, true);
-    const keys = await this.#run((use) =>
+    const keys = await this.#run(({ use }) =>
       use('readonly', (records) => promisifyRequest(records.getAllKeys(range))),
     );
     return keys.map(String);
   }
 
   write(changes: readonly StoreChange[]): Promise<void> {
-    return this.#run(async (use) => {
-      const ownRecords = await use('readwrite', (records) => {
-        const before = records.count(this.#holderKey);
-        records.put(HOLDER, this.#holderKey);
+    return this.#run(async ({ use, useAtomically }) => {
+      // If a lone change fails, there is nothing to undo.
+      await (changes.length > 1 ? useAtomically : use)('readwrite', (records) => {
+        // What this write leaves in an emptied database stays. The next holder takes it for damage.
+        const holders = records.count(holderKeys());
+        holders.onsuccess = () => holders.result === 0 && queueMicrotask(() => this.#lose(this.#cleared()));
         for (const { key, value } of changes) {
           if (value) records.put(trimmed(value), key);
           else records.delete(key);
         }
-        return promisifyRequest(before);
+        // It must be last, for its refusal to abort the transaction in every browser.
+        records.put(HOLDER, this.#holderKey);
       });
-      if (ownRecords === 0) await this.#undoWriteAfterClearing(use);
-      // A write queued behind one that met an emptied database has met that one's holder record.
+      // Also for a write that was queued behind the one that met an emptied database.
       if (this.#end) throw this.#end;
     });
   }
@@ -94,28 +96,18 @@ export class FencedStore implements Store {
     database?.close();
   }
 
-  /** Stray records would make an emptied database look damaged. */
-  async #undoWriteAfterClearing(use: UseStore): Promise<void> {
-    const emptied = use('readwrite', (records) => {
-      records.put(HOLDER, this.#holderKey);
-      records.clear();
-    });
-    this.#lose(this.#cleared());
-    await emptied;
-  }
-
-  async #run<T>(work: (use: UseStore) => Promise<T>, mayRetry = true): Promise<T> {
+  async #run<T>(work: (database: Database) => Promise<T>, mayRetry = true): Promise<T> {
     const database = this.#database;
     try {
       if (!database) throw new StorageError(`The database ${this.#name} is not open.`);
-      const { use } = await database;
+      const connection = await database;
       if (this.#end) throw this.#end;
-      return await work(use);
+      return await work(connection);
     } catch (error) {
-      if (isNamed(error, 'ConstraintError')) this.#lose(this.#takenOver());
       if (this.#end) throw this.#end;
       const mayBeConnection = !(error instanceof StorageError || isNamed(error, 'QuotaExceededError'));
       if (!mayRetry || !mayBeConnection) throw storageErrorOf(error, this.#name);
+      // Browsers name a refusal by the fence differently, so the holder record is asked, not the error.
       if (database === this.#database) this.#reconnect();
       return this.#run(work, false);
     }

@@ -1,6 +1,6 @@
 import { get } from 'idb-keyval';
 import { ClusterMismatchError } from '../../actors/errors.ts';
-import { isNamed, openDatabase, storageErrorOf } from './database.ts';
+import { openDatabase, storageErrorOf } from './database.ts';
 
 const KEY = 'seats';
 
@@ -12,9 +12,10 @@ async function firstSeatCount(name: string, seats: number): Promise<unknown> {
     await use('readwrite', (records) => void records.add(seats, KEY));
     return seats;
   } catch (error) {
-    // Another tab was quicker.
-    if (isNamed(error, 'ConstraintError')) return await get(KEY, use);
-    throw error;
+    // Another tab may have been quicker. Browsers name that refusal differently, so the record decides.
+    const stored = await get(KEY, use);
+    if (stored === undefined) throw error;
+    return stored;
   } finally {
     close();
   }

@@ -1,6 +1,7 @@
 import * as v from 'valibot';
 import type { ReplicaId } from '../../machines/vocabulary.ts';
 import { trimmed } from '../bytes.ts';
+import { onMessage } from '../messages.ts';
 import type { SeatClaim, TabId } from './seating.ts';
 
 /** Probes that go unanswered before a tab counts as frozen. */
@@ -35,17 +36,13 @@ export class Peer {
   readonly #listener: PeerListener;
   #unansweredProbes = 0;
   #unansweredBytes = 0;
+  #isClosed = false;
 
   constructor(namespace: string, own: TabId, id: TabId, listener: PeerListener) {
     this.id = id;
     this.#listener = listener;
     this.#channel = new BroadcastChannel(`${namespace}link/${Math.min(own, id)}-${Math.max(own, id)}`);
-    this.#channel.onmessage = ({ data }) => {
-      this.noteAlive();
-      // Answering takes no timer, so a hidden tab is never mistaken for a frozen one.
-      if (data === 'probe') this.#channel.postMessage('alive');
-      else if (v.is(envelopeSchema, data)) listener.receive(data);
-    };
+    onMessage(this.#channel, (data) => this.#isClosed || this.#hear(data));
   }
 
   get isFrozen(): boolean {
@@ -74,6 +71,14 @@ export class Peer {
   }
 
   close(): void {
+    this.#isClosed = true;
     this.#channel.close();
+  }
+
+  #hear(data: unknown): void {
+    this.noteAlive();
+    // Answering takes no timer, so a hidden tab is never mistaken for a frozen one.
+    if (data === 'probe') this.#channel.postMessage('alive');
+    else if (v.is(envelopeSchema, data)) this.#listener.receive(data);
   }
 }

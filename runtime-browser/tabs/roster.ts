@@ -1,6 +1,7 @@
 import * as v from 'valibot';
 import { ClusterMismatchError } from '../../actors/errors.ts';
 import { locksUnder, type Release, takeLock } from '../locks.ts';
+import { onMessage } from '../messages.ts';
 import { Peer, type PeerListener } from './peer.ts';
 import type { SeatClaim, TabId } from './seating.ts';
 
@@ -53,7 +54,7 @@ export class Roster {
     const tabs = (await locksUnder(this.#lockOf(''))).map(Number);
     if (this.#left.signal.aborted) return;
     this.#lobby = new BroadcastChannel(`${this.#namespace}lobby`);
-    this.#lobby.onmessage = ({ data }) => this.#hear(data);
+    onMessage(this.#lobby, (data) => this.#left.signal.aborted || this.#hear(data));
     for (const tab of tabs) if (tab !== this.#own && !this.#peers.has(tab)) this.#meet(tab);
     this.#announce();
   }

@@ -1,15 +1,15 @@
 import { fileURLToPath } from 'node:url';
 import { afterAll, beforeAll, expect, onTestFinished } from 'vitest';
-import { findChromium, launchChromium } from '../support/chromium.ts';
 import { eventually } from '../support/eventually.ts';
 import { TOTAL } from './bank.ts';
+import { driver } from './drivers.ts';
 import { serveSite } from './site.ts';
 
 /** Serves the test page for the tests of one file. */
 export function useSite() {
   const site = {};
   beforeAll(async () => {
-    await findChromium();
+    await driver.find();
     Object.assign(site, await serveSite(fileURLToPath(new URL('page.ts', import.meta.url))));
   }, 15 * 60_000);
   afterAll(() => site.close?.());
@@ -21,7 +21,7 @@ export class Tabs {
   pages = [];
   acknowledged = [];
   #uncaught = [];
-  #frozen = new Map();
+  #thaws = new Map();
 
   constructor(context, url, options = { cluster: 'bank' }) {
     Object.assign(this, { context, url, options });
@@ -34,7 +34,7 @@ export class Tabs {
     page.on('console', (message) => {
       if (message.type() === 'debug') this.acknowledged.push(message.text());
     });
-    if (prepare) await page.addInitScript(prepare, argument);
+    if (prepare) await driver.addInitScript(page, prepare, argument);
     await page.goto(this.url);
     return page;
   }
@@ -65,21 +65,14 @@ export class Tabs {
     await Promise.all(pages.map((page) => page.close()));
   }
 
-  /** Stops the page between two tasks without telling it, as an alert or a breakpoint does. */
+  /** Stops the page between two tasks without telling it, as a dialog or a breakpoint does. */
   async freeze(page, lastAct = '') {
-    const session = await this.context.newCDPSession(page);
-    await session.send('Debugger.enable');
-    const paused = new Promise((resolve) => session.once('Debugger.paused', resolve));
-    void session
-      .send('Runtime.evaluate', { expression: `(async () => { ${lastAct}; debugger; })()` })
-      .catch(() => {});
-    await paused;
+    this.#thaws.set(page, await driver.freeze(page, lastAct));
     this.pages = this.pages.filter((other) => other !== page);
-    this.#frozen.set(page, session);
   }
 
   async thaw(page) {
-    await this.#frozen.get(page).send('Debugger.disable');
+    await this.#thaws.get(page)();
     this.pages.push(page);
   }
 
@@ -144,19 +137,16 @@ export const statusOf = (page) => page.evaluate(() => app.stm.status());
 export const hashOf = (page) => page.evaluate(() => app.stm.stateHash());
 export const errorsOf = (page) => page.evaluate(() => app.errors);
 
-/** Shares one browser, with the back/forward cache on, among the tests of a file. Each has its own storage. */
+/** Shares one browser among the tests of a file. Each has its own storage. */
 export function useTabs(launchOptions) {
   const site = useSite();
   const shared = {};
   beforeAll(async () => {
-    shared.browser = await launchChromium({
-      ignoreDefaultArgs: ['--disable-back-forward-cache'],
-      ...launchOptions,
-    });
+    shared.browser = await driver.launch(launchOptions);
   });
   afterAll(() => shared.browser?.close());
   return async (options) => {
-    const context = await shared.browser.newContext();
+    const context = await driver.newContext(shared.browser);
     onTestFinished(() => context.close());
     return new Tabs(context, site.url, options);
   };

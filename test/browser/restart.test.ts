@@ -1,24 +1,15 @@
 import { expect, onTestFinished, test } from 'vitest';
-import { launchChromiumOnProfile } from '../support/chromium.ts';
 import { tempFolder } from '../support/temp-folder.ts';
+import { driver } from './drivers.ts';
 import { errorsOf, statusOf, Tabs, useSite } from './harness.ts';
 
 const site = useSite();
-
-/** Ends the browser as a crash would, so that no page and no database gets to tidy up. */
-async function kill(context) {
-  const session = await context.browser().newBrowserCDPSession();
-  const { processInfo } = await session.send('SystemInfo.getProcessInfo');
-  const closed = context.waitForEvent('close');
-  process.kill(processInfo.find(({ type }) => type === 'browser').id, 'SIGKILL');
-  await closed;
-}
 
 test('five tabs transfer while being closed, reloaded and frozen, and a browser restart loses nothing', async () => {
   const profile = tempFolder();
   // A small checkpoint size makes seats change hands in the middle of checkpoints and transfers too.
   const options = { cluster: 'bank', checkpointBytes: 16_384, retainedLogBytes: 4096 };
-  const tabs = new Tabs(await launchChromiumOnProfile(profile), site.url, options);
+  const tabs = new Tabs(await driver.launchOnProfile(profile), site.url, options);
   onTestFinished(() => tabs.context.close());
   await tabs.work(...(await tabs.openMany(5)));
   await tabs.progress();
@@ -45,8 +36,9 @@ test('five tabs transfer while being closed, reloaded and frozen, and a browser 
   expect(checkpointed).toBeGreaterThan(0);
   expect((await Promise.all(tabs.pages.map(errorsOf))).flat()).toEqual([]);
 
-  await kill(tabs.context);
-  Object.assign(tabs, { context: await launchChromiumOnProfile(profile), pages: [] });
+  // As in a crash, no page and no database gets to tidy up.
+  await driver.kill(tabs.context);
+  Object.assign(tabs, { context: await driver.launchOnProfile(profile), pages: [] });
   const [page] = await tabs.openMany(2);
   await tabs.transfer(page);
   await tabs.expectIntact();

@@ -1,9 +1,13 @@
 import { describe, expect, test } from 'vitest';
 import { eventually } from '../support/eventually.ts';
+import { isFirefox } from './drivers.ts';
 import { errorsOf, statusOf, useTabs } from './harness.ts';
 
 // This name resolves to the test's own server, but unlike 127.0.0.1 it is not a secure origin.
 const newTabs = useTabs({ args: ['--host-resolver-rules=MAP insecure.test 127.0.0.1'] });
+
+/** These need the DevTools protocol, or a host name. */
+const testInChromium = test.skipIf(isFirefox);
 
 const seatDatabase = (seat) => `paxos-stm/tabs/"bank"/seat/${seat}`;
 const failureOfStart = (page, options) => page.evaluate((given) => app.failureOf(app.start(given)), options);
@@ -54,21 +58,6 @@ describe('IndexedDB under running replicas', () => {
     expect(await errorsOf(page)).toEqual([]);
   });
 
-  test("the fence refuses the whole of an earlier holder's write", async () => {
-    const page = await (await newTabs()).visit();
-    const outcome = await page.evaluate(async () => {
-      const [earlier, later] = [0, 1].map(() => new app.FencedStore('seat', () => {}));
-      await earlier.open();
-      await earlier.write([{ key: 'kept', value: Uint8Array.of(1) }]);
-      await later.open();
-      const failure = await app.failureOf(
-        earlier.write([{ key: 'kept' }, { key: 'late', value: Uint8Array.of(2) }]),
-      );
-      return { code: failure.code, keys: await later.keys('') };
-    });
-    expect(outcome).toEqual({ code: 'STORAGE_LOCKED', keys: ['kept'] });
-  });
-
   test('a seat whose database is deleted says so, and votes again once its peers have repaired it', async () => {
     const tabs = await newTabs();
     const page = await tabs.open();
@@ -104,58 +93,92 @@ describe('IndexedDB under running replicas', () => {
     await tabs.transfer(page);
   });
 
-  test("clearing the site's data stops every tab with the reason, and a reload starts a new cluster", async () => {
-    const tabs = await newTabs();
-    await tabs.open();
-    // These two outlive the first, and must not copy the old cluster's name into its emptied seat.
-    const pages = await tabs.openMany(2, reopenSlowly);
-    const [{ clusterId }] = await tabs.settled();
-    await tabs.transfer(pages[0]);
-    const session = await tabs.context.newCDPSession(pages[0]);
-    await session.send('Storage.clearDataForOrigin', {
-      origin: new URL(tabs.url).origin,
-      storageTypes: 'indexeddb',
-    });
-    for (const page of pages) {
-      await eventually(() => statusOf(page)).toMatchObject({
-        phase: 'failed',
-        reason: expect.stringMatching(/was cleared.*Reload the page/),
+  testInChromium(
+    "clearing the site's data stops every tab with the reason, and a reload starts a new cluster",
+    async () => {
+      const tabs = await newTabs();
+      await tabs.open();
+      // These two outlive the first, and must not copy the old cluster's name into its emptied seat.
+      const pages = await tabs.openMany(2, reopenSlowly);
+      const [{ clusterId }] = await tabs.settled();
+      await tabs.transfer(pages[0]);
+      const session = await tabs.context.newCDPSession(pages[0]);
+      await session.send('Storage.clearDataForOrigin', {
+        origin: new URL(tabs.url).origin,
+        storageTypes: 'indexeddb',
       });
-    }
-    await pages[0].reload();
-    await pages[0].evaluate((options) => void app.start(options), tabs.options);
-    await eventually(() => statusOf(pages[0])).toMatchObject({ phase: 'running', reason: null });
-    await pages[0].waitForFunction(() => app.bank);
-    expect((await statusOf(pages[0])).clusterId).not.toBe(clusterId);
-    expect((await pages[0].evaluate(() => app.audit())).receipts).toEqual({});
-  });
+      for (const page of pages) {
+        await eventually(() => statusOf(page)).toMatchObject({
+          phase: 'failed',
+          reason: expect.stringMatching(/was cleared.*Reload the page/),
+        });
+      }
+      await pages[0].reload();
+      await pages[0].evaluate((options) => void app.start(options), tabs.options);
+      await eventually(() => statusOf(pages[0])).toMatchObject({ phase: 'running', reason: null });
+      await pages[0].waitForFunction(() => app.bank);
+      expect((await statusOf(pages[0])).clusterId).not.toBe(clusterId);
+      expect((await pages[0].evaluate(() => app.audit())).receipts).toEqual({});
+    },
+  );
 
-  test('with no room left nothing is acknowledged, the seats say why, and nothing earlier is lost', async () => {
-    const tabs = await newTabs();
-    const page = await tabs.visit();
-    const session = await tabs.context.newCDPSession(page);
-    const setQuota = (quotaSize) =>
-      session.send('Storage.overrideQuotaForOrigin', { origin: new URL(tabs.url).origin, quotaSize });
-    await setQuota(500_000);
-    await tabs.start(page);
-    tabs.pages.push(page);
-    await tabs.transfer(page);
+  testInChromium(
+    'with no room left nothing is acknowledged, the seats say why, and nothing earlier is lost',
+    async () => {
+      const tabs = await newTabs();
+      const page = await tabs.visit();
+      const session = await tabs.context.newCDPSession(page);
+      const setQuota = (quotaSize) =>
+        session.send('Storage.overrideQuotaForOrigin', { origin: new URL(tabs.url).origin, quotaSize });
+      await setQuota(500_000);
+      await tabs.start(page);
+      tabs.pages.push(page);
+      await tabs.transfer(page);
 
-    await page.evaluate(() => {
-      const noise = Array.from({ length: 16 }, () => crypto.getRandomValues(new Uint8Array(65_536)));
-      app.stm.atomic((tx) => void tx.registry.set('noise', noise)).then(() => (app.isAcknowledged = true));
-    });
-    await eventually(async () => (await statusOf(page)).reason).toMatch(/stopped voting.*no room left/);
-    expect((await errorsOf(page))[0]).toMatchObject({ name: 'StorageError', code: 'STORAGE_FULL' });
-    expect(await page.evaluate(() => app.isAcknowledged)).toBeUndefined();
+      await page.evaluate(() => {
+        const noise = Array.from({ length: 16 }, () => crypto.getRandomValues(new Uint8Array(65_536)));
+        app.stm.atomic((tx) => void tx.registry.set('noise', noise)).then(() => (app.isAcknowledged = true));
+      });
+      await eventually(async () => (await statusOf(page)).reason).toMatch(/stopped voting.*no room left/);
+      expect((await errorsOf(page))[0]).toMatchObject({ name: 'StorageError', code: 'STORAGE_FULL' });
+      expect(await page.evaluate(() => app.isAcknowledged)).toBeUndefined();
 
-    await setQuota(undefined);
-    await eventually(() => page.evaluate(() => app.isAcknowledged)).toBe(true);
-    await tabs.expectIntact();
-  });
+      await setQuota(undefined);
+      await eventually(() => page.evaluate(() => app.isAcknowledged)).toBe(true);
+      await tabs.expectIntact();
+    },
+  );
 });
 
 describe('starting', () => {
+  test('replicas that make the first start at once all start, also beside one that is stopped midway', async () => {
+    const page = await (await newTabs()).visit();
+    const outcome = await page.evaluate(async () => {
+      const [stopped, ...replicas] = [0, 1, 2, 3].map(() => app.create({ cluster: 'bank' }));
+      const interrupted = app.failureOf(stopped.start());
+      const failures = Promise.all(replicas.map((stm) => app.failureOf(stm.start())));
+      await Promise.all([stopped.stop(), interrupted]);
+      return (await failures).filter(Boolean);
+    });
+    expect(outcome).toEqual([]);
+    expect(await errorsOf(page)).toEqual([]);
+  });
+
+  test('start, stop and start again without a pause, as React does in development', async () => {
+    const tabs = await newTabs();
+    const page = await tabs.visit();
+    await page.evaluate((options) => {
+      const first = app.create(options);
+      void app.failureOf(first.start());
+      void first.stop();
+      return app.start(options);
+    }, tabs.options);
+    tabs.pages.push(page);
+    await tabs.transfer(page);
+    await tabs.expectIntact();
+    expect(await errorsOf(page)).toEqual([]);
+  });
+
   test('another number of seats is refused, whether or not tabs are open, and harms nothing', async () => {
     const tabs = await newTabs({ cluster: 'bank', seats: 5 });
     const [first, stranger] = [await tabs.open(), await tabs.visit()];
@@ -224,15 +247,18 @@ describe('starting', () => {
     await eventually(async () => (await statusOf(page)).reason).toMatch(/newer version.*Reload/);
   });
 
-  test('an insecure origin, or a browser without IndexedDB, gets an error that says so', async () => {
-    const tabs = await newTabs();
-    const page = await tabs.visit(() => delete globalThis.indexedDB);
-    expect(await failureOfStart(page, {})).toMatchObject({
-      name: 'UnsupportedEnvironmentError',
-      message: expect.stringContaining('needs IndexedDB.'),
-    });
-    await page.goto(tabs.url.replace('127.0.0.1', 'insecure.test'));
-    expect((await failureOfStart(page, {})).message).toMatch(/needs Web Locks.*not secure.*HTTPS/);
-    expect(await page.evaluate(() => app.library.persistStorage())).toBe(false);
-  });
+  testInChromium(
+    'an insecure origin, or a browser without IndexedDB, gets an error that says so',
+    async () => {
+      const tabs = await newTabs();
+      const page = await tabs.visit(() => delete globalThis.indexedDB);
+      expect(await failureOfStart(page, {})).toMatchObject({
+        name: 'UnsupportedEnvironmentError',
+        message: expect.stringContaining('needs IndexedDB.'),
+      });
+      await page.goto(tabs.url.replace('127.0.0.1', 'insecure.test'));
+      expect((await failureOfStart(page, {})).message).toMatch(/needs Web Locks.*not secure.*HTTPS/);
+      expect(await page.evaluate(() => app.library.persistStorage())).toBe(false);
+    },
+  );
 });
