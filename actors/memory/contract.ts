@@ -27,6 +27,15 @@ export interface SealedBatch {
   settle(outcome: BatchOutcome): void;
 }
 
+export interface StateSize {
+  /** An estimate of what the shared objects take in memory, with the garbage that is not yet freed. */
+  readonly bytes: number;
+  /** The limit in force, or 0. */
+  readonly limitBytes: number;
+  /** How many objects and entries `collect` commands have made this replica look at. */
+  readonly collectedUnits: number;
+}
+
 /** The state as it stood when the reader was made, however many slots are applied meanwhile. */
 export interface SnapshotReader {
   /** A few hundred kilobytes and a few milliseconds per call; `undefined` at the end. */
@@ -34,7 +43,7 @@ export interface SnapshotReader {
   close(): void;
 }
 
-/** Builds a state on the side. Dropping it before `install` leaves no trace. */
+/** Checks a snapshot and keeps its chunks, which must not change. Dropping it before `install` leaves no trace. */
 export interface SnapshotLoader {
   /** Throws `MalformedDataError`. */
   add(chunk: Uint8Array): void;
@@ -63,7 +72,13 @@ export interface ReplicatedMemory<T extends Footprint = Footprint> {
   ): void;
   /** Comes between the same two batches on every replica. */
   raiseFormat(format: Format): void;
+  /** Follows the commands of the same names in the log. Both do nothing at format 1. */
+  collect(): void;
+  setLimit(bytes: number): void;
   finishSlot(slot: Slot): void;
+  /** Frees garbage for a few milliseconds. Returns whether it needs a `collect` command to go on. */
+  tick(): boolean;
+  size(): StateSize;
   /** A digest of the values that were overwritten since the last call, which shows states that differ. */
   takeDigest(): number;
   stateHash(): string;

@@ -90,6 +90,17 @@ export class LimitExceededError extends PaxosStmError {
   }
 }
 
+/** The transaction would make the shared objects larger than the cluster allows. Nothing was written. */
+export class StateFullError extends PaxosStmError {
+  override name = 'StateFullError';
+  constructor(stateBytes: number, maxStateBytes: number, addedBytes: number) {
+    super(
+      'STATE_FULL',
+      `This transaction would add ${addedBytes} bytes to shared objects that take ${stateBytes}, and the limit is ${maxStateBytes}. Delete something, or give every voter a larger heap or a higher maxStateBytes.`,
+    );
+  }
+}
+
 /** A call got an argument that it cannot use. */
 export class InvalidArgumentError extends PaxosStmError {
   override name = 'InvalidArgumentError';

@@ -1,5 +1,5 @@
 import type { Chain } from '../../machines/certification.ts';
-import type { Format } from '../../machines/format-versions.ts';
+import { FIRST_FORMAT, type Format } from '../../machines/format-versions.ts';
 import type { Session, Slot } from '../../machines/vocabulary.ts';
 import type {
   MemoryHost,
@@ -7,13 +7,16 @@ import type {
   SealedBatch,
   SnapshotLoader,
   SnapshotReader,
+  StateSize,
 } from './contract.ts';
 import { describeTransaction, type Preview, previewOf, type TransactionDescription } from './describe.ts';
 import { AsyncBodyError, InvalidArgumentError, LabelTakenError, WrongReplicaError } from './errors.ts';
 import type { DecodedTransaction } from './format/batch.ts';
-import { HeapLoader, HeapReader } from './format/snapshot.ts';
+import { HeapReader } from './format/snapshot.ts';
+import { HeapLoader } from './format/snapshot-loader.ts';
 import { teachConsole } from './handles/inspect.ts';
 import { applyTransaction } from './objects/apply.ts';
+import { BackgroundCollection } from './objects/background-collection.ts';
 import { ABSENT } from './objects/content.ts';
 import { Heap } from './objects/heap.ts';
 import { hashOf } from './state-hash.ts';
@@ -41,11 +44,13 @@ export class Memory implements ReplicatedMemory<DecodedTransaction> {
   readonly #host: MemoryHost;
   readonly #heap: Heap;
   readonly #scheduler: Scheduler;
+  readonly #background: BackgroundCollection;
   #lastSequence = 0;
 
   constructor(host: MemoryHost) {
     this.#host = host;
     this.#heap = new Heap(host.clock);
+    this.#background = new BackgroundCollection(this.#heap);
     this.#scheduler = new Scheduler(host, this.#heap);
   }
 
@@ -142,7 +147,13 @@ export class Memory implements ReplicatedMemory<DecodedTransaction> {
   }
 
   apply(transaction: DecodedTransaction): boolean {
-    if (!applyTransaction(this.#heap, transaction)) return false;
+    const outcome = applyTransaction(this.#heap, transaction);
+    if (outcome === 'noRoom') {
+      this.#background.noteRefusal();
+      if (!this.#scheduler.closedBy) this.#scheduler.refused.noteNoRoom(transaction);
+    }
+    if (outcome !== 'applied') return false;
+    this.#background.noteWrite();
     this.#scheduler.wakeups.noteWrites(transaction.writes);
     return true;
   }
@@ -155,12 +166,35 @@ export class Memory implements ReplicatedMemory<DecodedTransaction> {
   ): void {
     const scheduler = this.#scheduler;
     if (scheduler.closedBy) return;
+    scheduler.refused.noteVerdicts(isOwn, chains, aborted);
     const from = { origin, isOwn, slot: this.#heap.slot + 1 };
     if (scheduler.courtesy.noteVerdicts(from, chains, aborted)) scheduler.needsReview = true;
   }
 
   raiseFormat(format: Format): void {
-    this.#heap.format = format;
+    this.#heap.raiseFormat(format);
+  }
+
+  collect(): void {
+    if (this.#heap.format > FIRST_FORMAT) this.#background.hurry();
+  }
+
+  setLimit(bytes: number): void {
+    const heap = this.#heap;
+    if (heap.format > FIRST_FORMAT) heap.limit = heap.limit.changedTo(bytes, heap.collector.liveWeight);
+  }
+
+  tick(): boolean {
+    return this.#background.tick();
+  }
+
+  size(): StateSize {
+    const { collector, limit } = this.#heap;
+    return {
+      bytes: collector.liveWeight,
+      limitBytes: limit.bytes,
+      collectedUnits: this.#background.hurriedUnits,
+    };
   }
 
   finishSlot(slot: Slot): void {

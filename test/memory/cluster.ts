@@ -79,7 +79,7 @@ class Member {
   }
 
   /** Jumps to a snapshot. Own batches that it covers get their verdicts, or `outcome`. */
-  install({ chunks, slot, history }, outcome?, loader = this.memory.loadSnapshot(1)) {
+  install({ chunks, slot, history, format = 1 }, outcome?, loader = this.memory.loadSnapshot(format)) {
     for (const chunk of chunks) loader.add(chunk);
     loader.install(slot);
     this.history.load(history);

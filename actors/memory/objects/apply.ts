@@ -1,30 +1,47 @@
-import { type Change, CLEAR, type Creation, type DecodedTransaction, SET, SPLICE } from '../format/batch.ts';
+import { type Change, type Creation, type DecodedTransaction, SET, SPLICE } from '../format/batch.ts';
 import { isReference } from '../format/values.ts';
 import { Cell, contentOf, NO_CONTENT } from './cell.ts';
-import { ABSENT } from './content.ts';
+import { type ChangeContext, makeChange } from './change.ts';
+import { hasRoomFor } from './demand.ts';
 import type { Heap } from './heap.ts';
+import { Table } from './table.ts';
 import { isSameType } from './types.ts';
 
-/** Applies all of a certified transaction, or returns false and changes nothing. */
-export function applyTransaction(heap: Heap, transaction: DecodedTransaction): boolean {
+/** Applies all of a certified transaction, or changes nothing and says why. */
+export function applyTransaction(
+  heap: Heap,
+  transaction: DecodedTransaction,
+): 'applied' | 'inapplicable' | 'noRoom' {
+  const targets = targetsOf(heap, transaction);
+  if (!targets) return 'inapplicable';
+  if (!hasRoomFor(heap, transaction)) return 'noRoom';
+
+  const { creations, changes, references } = transaction;
+  const context: ChangeContext = {
+    resolve: (value) => (isReference(value) ? heap.cells.get(value.id) : value),
+    drop: (value) => drop(heap, value),
+  };
+  if (creations.length > 0) create(heap, creations, context);
+  if (heap.collector.isRunning) for (const { id } of references) pin(heap, heap.cells.get(id));
+  let index = 0;
+  for (const change of changes) {
+    const cell = targets[index++];
+    if (cell) applyChange(heap, cell, change, context);
+  }
+  return 'applied';
+}
+
+/** The cell of each change, or `undefined` if the transaction does not fit the objects as they are. */
+export function targetsOf(heap: Heap, transaction: DecodedTransaction): Cell[] | undefined {
   const { creations, changes, references } = transaction;
   const targets = new Array<Cell>(changes.length);
   let index = 0;
   for (const change of changes) {
     const cell = heap.live(change.id);
-    if (!cell || !suits(change, cell)) return false;
+    if (!cell || !suits(change, cell)) return undefined;
     targets[index++] = cell;
   }
-  if (creations.length + references.length > 0 && !namesAreValid(heap, transaction)) return false;
-
-  if (creations.length > 0) create(heap, creations);
-  if (heap.collector.isRunning) for (const { id } of references) pin(heap, heap.cells.get(id));
-  index = 0;
-  for (const change of changes) {
-    const cell = targets[index++];
-    if (cell) applyChange(heap, cell, change);
-  }
-  return true;
+  return creations.length + references.length === 0 || namesAreValid(heap, transaction) ? targets : undefined;
 }
 
 function suits(change: Change, { type, content }: Cell): boolean {
@@ -43,7 +60,7 @@ function namesAreValid(heap: Heap, { creations, references }: DecodedTransaction
   return references.every(({ id }) => created.has(id) || heap.live(id));
 }
 
-function create(heap: Heap, creations: readonly Creation[]): void {
+function create(heap: Heap, creations: readonly Creation[], { resolve }: ChangeContext): void {
   const born = creations.map(({ id, type, values }) => {
     const known = heap.known(id);
     const cell = known && isSameType(known.type, type) ? known : new Cell(type, NO_CONTENT);
@@ -51,37 +68,23 @@ function create(heap: Heap, creations: readonly Creation[]): void {
     heap.admit(cell);
     return { cell, values };
   });
-  const resolveHere = (value: unknown): unknown => resolve(heap, value);
   for (const { cell, values } of born) {
-    cell.replaceContent(contentOf(cell.type, values.map(resolveHere)));
+    cell.replaceContent(contentOf(cell.type, values.map(resolve)));
     heap.collector.noteCreation(cell);
     if (heap.collector.isRunning) heap.collector.pin(cell);
   }
 }
 
-function applyChange(heap: Heap, cell: Cell, change: Change): void {
+function applyChange(heap: Heap, cell: Cell, change: Change, context: ChangeContext): void {
   heap.preserve(cell);
   pin(heap, cell);
-  const { content } = cell;
+  const { type, content } = cell;
   const sizeBefore = content.size;
-  if (change.op === SET) {
-    const key = resolve(heap, change.key);
-    const value = resolve(heap, change.value);
-    drop(heap, 'splice' in content ? content.set(Number(key), value) : content.set(key, value));
-    if (value === ABSENT) drop(heap, key);
-  } else if (change.op === SPLICE && 'splice' in content) {
-    const values = change.values.map((value) => resolve(heap, value));
-    for (const value of content.splice(change.start, change.count, values)) drop(heap, value);
-  } else if (change.op === CLEAR && 'clear' in content) {
-    for (const value of content.toArray()) drop(heap, value);
-    content.clear();
-  }
+  const addedWeight = makeChange(cell, change, context);
   heap.overwritten.add(content.size);
-  heap.collector.noteChange(content.size - sizeBefore);
+  heap.collector.noteChange(cell, content.size - sizeBefore, addedWeight);
+  if (content.size > sizeBefore && type.kind === 'record' && content instanceof Table) content.trim();
 }
-
-const resolve = (heap: Heap, value: unknown): unknown =>
-  isReference(value) ? heap.cells.get(value.id) : value;
 
 function drop(heap: Heap, value: unknown): void {
   heap.overwritten.add(value);

@@ -35,6 +35,8 @@ export class Cell<C extends Content = Content> {
   /** The last collection that reached it, and the last that was told to spare it. */
   markedIn = 0;
   pinnedIn = 0;
+  /** Its estimated size in bytes, as of the last commit. See weight.ts. */
+  weight = 0;
 
   constructor(type: ObjectType, content: C) {
     this.type = type;

@@ -2,23 +2,19 @@ import { FIRST_FORMAT, type Format } from '../../../machines/format-versions.ts'
 import type { Slot } from '../../../machines/vocabulary.ts';
 import type { Clock } from '../../ports.ts';
 import { Cell } from './cell.ts';
-import { Collector, type CollectorState } from './collector.ts';
-import type { Content, KeyedContent } from './content.ts';
+import { Collector } from './collector.ts';
+import type { KeyedContent } from './content.ts';
+import { FreedCells, WeakCell } from './freed-cells.ts';
 import { IdTable } from './id-table.ts';
+import { SizeLimit } from './size-limit.ts';
 import { Table } from './table.ts';
-import { MAP_TYPE, type ObjectType } from './types.ts';
+import { MAP_TYPE } from './types.ts';
 import { ValueDigest } from './value-digest.ts';
 
 export const ROOT_ID = 1;
 
-/** An object as a snapshot gives it. */
-export interface LoadedObject {
-  readonly id: number;
-  cell: Cell;
-  type: ObjectType;
-  content: Content;
-  isPinned: boolean;
-}
+/** Each this many bytes written let the sweep pass one cell more, so that it stays ahead of large values. */
+const WEIGHT_PER_SWEPT_CELL = 64;
 
 /** Is told just before a shared cell changes, is pinned or is freed. */
 export interface HeapObserver {
@@ -36,21 +32,18 @@ export class Heap {
   /** Local cells that pending transactions will share. */
   readonly unborn = new Map<number, Cell>();
   /** In the order of their serials. Freed cells stay until the sweep comes by. */
-  cells = new IdTable<Cell>();
+  readonly cells = new IdTable<Cell>();
   lastSerial = 0;
   /** The last slot applied. */
   slot: Slot = 0;
   /** The format in force, whose rules the next transaction is applied by. */
   format: Format = FIRST_FORMAT;
+  limit = SizeLimit.NONE;
 
   readonly #clock: Clock;
   #nextId = 0;
   #sweep: Iterator<Cell, undefined> | undefined;
-  /** Freed cells that users may still hold. If any replica stores one again, it is the same object here. */
-  readonly #freed = new Map<number, WeakRef<Cell>>();
-  readonly #finalizer = new FinalizationRegistry<number>((id) => {
-    if (!this.#freed.get(id)?.deref()) this.#freed.delete(id);
-  });
+  readonly #freed = new FreedCells();
 
   constructor(clock: Clock) {
     this.#clock = clock;
@@ -76,12 +69,15 @@ export class Heap {
 
   /** The cell that users here may know under `id`. */
   known(id: number): Cell | undefined {
-    return this.cells.get(id) ?? this.unborn.get(id) ?? this.#freed.get(id)?.deref();
+    return this.cells.get(id) ?? this.unborn.get(id) ?? this.#freed.get(id);
   }
 
   admit(cell: Cell): void {
     this.cells.add(cell);
-    this.#share(cell);
+    cell.owner = this;
+    cell.isShared = true;
+    cell.serial = ++this.lastSerial;
+    this.#freed.delete(cell.id);
   }
 
   preserve(cell: Cell): void {
@@ -91,55 +87,38 @@ export class Heap {
 
   /** Makes a cell local if a collection has freed it. */
   releaseIfFreed(cell: Cell): void {
-    if (cell.markedIn >= this.collector.liveFrom || this.cells.get(cell.id) !== cell) return;
+    if (cell.markedIn < this.collector.liveFrom && this.cells.get(cell.id) === cell) this.release(cell);
+  }
+
+  release(cell: Cell, weakCell = new WeakCell(cell)): void {
     this.preserve(cell);
     this.cells.delete(cell);
-    this.#retire(cell);
+    cell.isShared = false;
+    this.#freed.add(weakCell);
+  }
+
+  raiseFormat(format: Format): void {
+    if (this.format === FIRST_FORMAT && format > FIRST_FORMAT) this.collector.leaveFirstFormat();
+    this.format = format;
   }
 
   finishSlot(slot: Slot): void {
+    const { collector } = this;
+    const writtenBefore = collector.writtenWeight;
     this.slot = slot;
-    let units = this.collector.finishSlot(this.root);
-    for (; units > 0 && this.cells.size > this.collector.liveCount; units--) {
+    const units = collector.finishSlot(this.root, this.format);
+    this.sweep(units + (collector.writtenWeight - writtenBefore) / WEIGHT_PER_SWEPT_CELL);
+  }
+
+  /** Lets go of the freed cells among the next `count`. Replicas need not do this in step. */
+  sweep(count: number): void {
+    for (let left = count; this.cells.size > this.collector.liveCount; left--) {
+      if (left <= 0) return;
       this.#sweep ??= this.cells.values();
       const cell = this.#sweep.next().value;
       if (cell) this.releaseIfFreed(cell);
       else this.#sweep = undefined;
     }
-    if (units > 0) this.#sweep = undefined;
-  }
-
-  /** `cells` holds the cells of `objects`, in the same order. */
-  install(slot: Slot, objects: IdTable<LoadedObject>, cells: IdTable<Cell>, state: CollectorState): void {
-    for (const cell of this.cells.values()) {
-      this.preserve(cell);
-      if (cells.get(cell.id) !== cell) this.#retire(cell);
-    }
-    this.slot = slot;
-    this.cells = cells;
     this.#sweep = undefined;
-    this.collector.reset(state);
-    for (const { cell, type, content } of objects.values()) {
-      if (!cell.handle) cell.type = type;
-      cell.replaceContent(content);
-      this.#share(cell);
-      this.collector.add(cell);
-    }
-    this.collector.resume(this.root);
-    if (!this.collector.isRunning) return;
-    for (const { cell, isPinned } of objects.values()) if (isPinned) this.collector.pin(cell);
-  }
-
-  #share(cell: Cell): void {
-    cell.owner = this;
-    cell.isShared = true;
-    cell.serial = ++this.lastSerial;
-    if (this.#freed.size > 0) this.#freed.delete(cell.id);
-  }
-
-  #retire(cell: Cell): void {
-    cell.isShared = false;
-    this.#freed.set(cell.id, new WeakRef(cell));
-    this.#finalizer.register(cell, cell.id);
   }
 }

@@ -34,7 +34,7 @@ export class List implements IndexedContent {
     const removed = this.#splice(at, Math.min(count, this.size - at), values);
     if (log) {
       log.push(() => this.#splice(at, values.length, removed));
-    } else if (this.#head > this.size + 16) {
+    } else if (this.#head > this.size + 16 || removed.length > this.size + 16) {
       this.#items = this.toArray();
       this.#head = 0;
     }

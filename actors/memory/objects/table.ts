@@ -52,6 +52,11 @@ export class Table implements KeyedContent {
     if (!this.#index) this.#slots = this.#slots.slice();
   }
 
+  /** Gives back the spare capacity that adding to a small table has left. Not while a change may be undone. */
+  trim(): void {
+    if (!this.#index) this.#replaceSlots(withoutGaps(this.#slots).slice(), false);
+  }
+
   clear(log?: UndoLog): void {
     const [slots, index, first, size] = [this.#slots, this.#index, this.#first, this.size];
     log?.push(() => {

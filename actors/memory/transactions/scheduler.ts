@@ -13,6 +13,7 @@ import { Courtesy } from './courtesy.ts';
 import { OpenChain, Outbox } from './outbox.ts';
 import { Parking } from './parking.ts';
 import { PendingCalls } from './pending-calls.ts';
+import { RefusedCalls } from './refused-calls.ts';
 import { Wakeups } from './wakeups.ts';
 
 const LONGEST_PAUSE_MS = 1000;
@@ -26,6 +27,7 @@ const UNREADABLE_BATCH =
 export class Scheduler {
   readonly wakeups = new Wakeups();
   readonly courtesy: Courtesy;
+  readonly refused: RefusedCalls;
   isOpen = false;
   closedBy: Error | undefined;
   /** Something has ended that parked calls may have waited for. */
@@ -47,6 +49,13 @@ export class Scheduler {
     this.#heap = heap;
     this.courtesy = new Courtesy(host.clock, () => this.#reviewSoon());
     this.#parking = new Parking(this.courtesy);
+    this.refused = new RefusedCalls(heap, {
+      retry: (call) => {
+        this.#parking.add(call);
+        this.needsReview = true;
+      },
+      fail: (call, error) => this.#pending.fail(call, error),
+    });
     this.#pending = new PendingCalls(host, (call) => this.#abandon(call, call.signal?.reason));
   }
 
@@ -115,7 +124,9 @@ export class Scheduler {
     // A body in the chain may have stopped the replica.
     const bytes = this.#outbox.encodeBatch(this.closedBy ? [] : draft.chains);
     const { calls } = draft;
+    this.refused.noteSealed(calls);
     const settle = (outcome: BatchOutcome): void => {
+      this.refused.noteSettled(calls);
       this.#outbox.forgetBatch(bytes);
       this.#settle(calls, barriers, outcome);
     };
@@ -128,6 +139,7 @@ export class Scheduler {
   }
 
   publish(): void {
+    this.refused.review();
     if (this.needsReview) this.#review();
     this.#pending.publish();
     this.#barriers.publish();
@@ -298,7 +310,7 @@ export class Scheduler {
         this.#pending.fail(call, new OutcomeUnknownError('this replica caught up from a checkpoint'));
       } else if (verdicts && !verdict) {
         this.#pending.fail(call, new MalformedDataError(UNREADABLE_BATCH));
-      } else if (!call.isAnswered) {
+      } else if (!call.isAnswered && !this.refused.take(call)) {
         if (verdict) call.losses++;
         call.lostAt = this.courtesy.lastOwnClaimAt;
         this.#parking.add(call);

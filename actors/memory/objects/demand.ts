@@ -1,0 +1,87 @@
+import { type Creation, type DecodedTransaction, SET, SPLICE } from '../format/batch.ts';
+import { isReference } from '../format/values.ts';
+import { Cell } from './cell.ts';
+import { makeChange } from './change.ts';
+import { type UndoLog, undo } from './content.ts';
+import type { Heap } from './heap.ts';
+import type { Demand } from './size-limit.ts';
+import {
+  frameWeight,
+  holdsOnlyNumbers,
+  MOST_PER_CHANGE,
+  MOST_PER_VALUE,
+  valuesWeight,
+  valueWeight,
+} from './weight.ts';
+
+/** Whether the state has room for a transaction whose changes suit their objects. */
+export function hasRoomFor(heap: Heap, transaction: DecodedTransaction): boolean {
+  const { limit } = heap;
+  const { liveWeight } = heap.collector;
+  if (!limit.isSet || liveWeight + mostGrowthOf(transaction) <= limit.bytes) return true;
+  return limit.admits(demandOf(heap, transaction), liveWeight);
+}
+
+function creationWeight({ type, values }: Creation): number {
+  const [first] = values;
+  if (first instanceof Uint8Array) return frameWeight(type, first.length / type.elementBytes);
+  if (type.kind === 'date') return frameWeight(type, 1);
+  const size = type.kind === 'array' ? values.length : values.length / 2;
+  return frameWeight(type, size) + valuesWeight(values, type.kind);
+}
+
+function creationsWeight(creations: readonly Creation[]): number {
+  let weight = 0;
+  for (const creation of creations) weight += creationWeight(creation);
+  return weight;
+}
+
+/** Needs no look at the state, and settles the matter for all but a nearly full one. */
+function mostGrowthOf({ creations, changes }: DecodedTransaction): number {
+  let weight = creationsWeight(creations) + MOST_PER_CHANGE * changes.length;
+  for (const change of changes) {
+    if (change.op === SET) weight += MOST_PER_VALUE + valueWeight(change.key) + valueWeight(change.value);
+    if (change.op === SPLICE)
+      weight += MOST_PER_VALUE * change.values.length + valuesWeight(change.values, 'array');
+  }
+  return weight;
+}
+
+/** Makes the changes, which must suit their objects, and takes them back. */
+export function demandOf(heap: Heap, { creations, changes, references }: DecodedTransaction): Demand {
+  const standIns = new Map(
+    references.map((reference) => [reference.id, heap.live(reference.id) ?? reference]),
+  );
+  const kept = new Set<unknown>([heap.root]);
+  const dropped: Cell[] = [];
+  const log: UndoLog = [];
+  const context = {
+    resolve: (value: unknown): unknown => (isReference(value) ? standIns.get(value.id) : value),
+    drop: (value: unknown): void => void (value instanceof Cell && dropped.push(value)),
+    log,
+  };
+  let bytes = creationsWeight(creations);
+  for (const change of changes) {
+    const cell = heap.live(change.id);
+    kept.add(cell);
+    if (cell) bytes += makeChange(cell, change, context);
+  }
+  for (const standIn of standIns.values()) kept.add(standIn);
+  const isReplacement = bytes > 0 && reachesWeight(dropped, kept, bytes);
+  undo(log);
+  return { bytes, isReplacement };
+}
+
+/** Whether `cells`, with what they reach other than through `seen`, weigh `bytes`. Looks at no more than that. */
+function reachesWeight(cells: Cell[], seen: Set<unknown>, bytes: number): boolean {
+  let weight = 0;
+  for (const cell of cells) {
+    if (seen.has(cell)) continue;
+    seen.add(cell);
+    weight += cell.weight;
+    if (weight >= bytes) return true;
+    if (holdsOnlyNumbers(cell.type)) continue;
+    for (const value of cell.content.toArray()) if (value instanceof Cell) cells.push(value);
+  }
+  return false;
+}
