@@ -2,6 +2,8 @@ import { LimitExceededError } from './errors.ts';
 
 /** The encoded reads, writes and new objects of one transaction. */
 export const MAX_TRANSACTION_BYTES = 16 * 2 ** 20;
+/** Overwriting a field adds no bytes, so this is what ends an endless loop. 16 MiB hold fewer changes. */
+export const MAX_WRITES = 4_000_000;
 /** Calls that one replica has accepted and not yet answered. */
 export const MAX_PENDING_CALLS = 100_000;
 export const MAX_PENDING_BYTES = 2 ** 30;
@@ -14,6 +16,11 @@ export const MAX_BATCH_PARTS = 2 ** 18;
 export const transactionTooLarge = (): LimitExceededError =>
   new LimitExceededError(
     'What this transaction reads and writes takes more than 16 MiB. Split it into smaller transactions.',
+  );
+
+export const tooManyWrites = (): LimitExceededError =>
+  new LimitExceededError(
+    'This transaction writes to shared objects more than 4,000,000 times. Look for an endless loop, or work in a variable and store the result once.',
   );
 
 export const tooMuchPending = (): LimitExceededError =>

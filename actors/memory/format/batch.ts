@@ -8,6 +8,7 @@ import { ByteReader, type ByteWriter, malformed } from './bytes.ts';
 import {
   isElement,
   isPresent,
+  leastBytesOf,
   type Reference,
   readContent,
   readElements,
@@ -24,9 +25,18 @@ export const SET = 0;
 export const CLEAR = 1;
 export const SPLICE = 2;
 
-/** One step of a transaction on the object `id`. Setting `ABSENT` deletes. */
+export const FIELD_BYTES = 8;
+/** An id, a type and a count, before the values. */
+export const LEAST_CREATION_BYTES = 10;
+/** An operation and an id. */
+export const CHANGE_HEAD_BYTES = 9;
+
+/** Setting `ABSENT` deletes. */
+export type SetChange = { op: typeof SET; id: number; key: unknown; value: unknown };
+
+/** One step of a transaction on the object `id`. */
 export type Change =
-  | { op: typeof SET; id: number; key: unknown; value: unknown }
+  | SetChange
   | { op: typeof CLEAR; id: number }
   | { op: typeof SPLICE; id: number; start: number; count: number; values: readonly unknown[] };
 
@@ -88,6 +98,15 @@ function writeChange(writer: ByteWriter, change: Change): void {
     writer.count(change.count);
     writeValues(writer, change.values);
   }
+}
+
+export function leastBytesOfChange(change: Change): number {
+  if (change.op === CLEAR) return CHANGE_HEAD_BYTES;
+  if (change.op === SET) return CHANGE_HEAD_BYTES + leastBytesOf(change.key) + leastBytesOf(change.value);
+  const countBytes = 3;
+  let bytes = CHANGE_HEAD_BYTES + countBytes;
+  for (const value of change.values) bytes += leastBytesOf(value);
+  return bytes;
 }
 
 export function encodeBatch(writer: ByteWriter, chains: readonly EncodedChain[]): Uint8Array {

@@ -19,6 +19,8 @@ const REFERENCE = 9;
 const NOTHING = 10;
 const BYTES = 11;
 
+export const REFERENCE_BYTES = 9;
+
 /** Stands for the object with this id. */
 export interface Reference {
   readonly id: number;
@@ -61,6 +63,14 @@ export function writeValue(writer: ByteWriter, value: unknown): void {
   } else {
     throw new TypeError(`A value of type ${typeof value} has no encoding.`);
   }
+}
+
+/** What `writeValue` takes at least. Any object counts as a reference, and any text as ASCII. */
+export function leastBytesOf(value: unknown): number {
+  if (typeof value === 'number') return Object.is(value | 0, value) ? 5 : Number.isNaN(value) ? 1 : 9;
+  if (typeof value === 'string') return 2 + value.length;
+  if (typeof value === 'bigint') return 2 + value.toString(16).length;
+  return typeof value === 'object' && value !== null ? REFERENCE_BYTES : 1;
 }
 
 function writeNumber(writer: ByteWriter, value: number): void {

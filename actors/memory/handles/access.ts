@@ -47,7 +47,7 @@ export function storedKey({ content }: Cell<KeyedContent>, key: unknown): unknow
 export function write<Key>(cell: Cell<Content & Settable<Key>>, key: Key, value: unknown): unknown {
   const attempt = recorderOf(cell, key);
   const content: Settable<unknown> = cell.content;
-  if (cell.content.original) return content.set(key, value);
+  if (cell.content.original) return writeLocal(cell, key, value);
   if (typeof key === 'symbol' && cell.type.kind === 'record') refuse(cell, key, SYMBOL_KEY_PROBLEM);
   const change = {
     op: SET,
@@ -55,19 +55,39 @@ export function write<Key>(cell: Cell<Content & Settable<Key>>, key: Key, value:
     key: storable(key, cell, key),
     value: storable(value, cell, key),
   } as const;
-  if (!attempt) return content.set(change.key, change.value);
+  if (!attempt) return writeLocal(cell, change.key, change.value);
 
   noteStore(attempt, change.key, cell, key);
   noteStore(attempt, change.value, cell, key);
   const field = fieldOf(cell.id, change.key);
-  const previous = content.set(change.key, change.value, attempt.sharedLog);
-  attempt.changes.push(change);
-  // Whether this changes the shape depends on what was there, so a write is a read as well.
-  attempt.reads.push(field);
-  attempt.writes.push(field);
-  const changesShape = (previous === ABSENT) !== (value === ABSENT) || cell.type.kind === 'binary';
-  if (changesShape) attempt.writes.push(fieldOf(cell.id, SHAPE));
+  const earlier = attempt.changes.overwrittenBy(change, field);
+  // The undo step and the fields of an earlier write serve this one too.
+  const previous = content.set(change.key, change.value, earlier ? undefined : attempt.sharedLog);
+  if (earlier) {
+    attempt.changes.overwrite(earlier, change.value);
+  } else {
+    // Whether this changes the shape depends on what was there, so a write is a read as well.
+    attempt.reads.push(field);
+    attempt.writes.push(field);
+    const changesShape = (previous === ABSENT) !== (value === ABSENT) || cell.type.kind === 'binary';
+    if (changesShape) attempt.writes.push(fieldOf(cell.id, SHAPE));
+    attempt.changes.addSet(change, field);
+  }
+  attempt.checkSize();
   return previous;
+}
+
+function writeLocal(cell: Cell, key: unknown, value: unknown): unknown {
+  const content: Settable<unknown> = cell.content;
+  const previous = content.set(key, value);
+  running.attempt?.noteLocalChange(cell, [previous], previous === ABSENT ? [key, value] : [value]);
+  return previous;
+}
+
+function spliceLocal(cell: Cell<IndexedContent>, start: number, count: number, values: unknown[]): unknown[] {
+  const removed = cell.content.splice(start, count, values);
+  running.attempt?.noteLocalChange(cell, removed, values);
+  return removed;
 }
 
 type Settable<Key> = { set(key: Key, value: unknown, log?: UndoLog): unknown };
@@ -76,7 +96,8 @@ export function clear(cell: Cell<KeyedContent>): void {
   const attempt = recorderOf(cell, ABSENT);
   cell.content.clear(attempt?.sharedLog);
   attempt?.writes.push(cell.id);
-  attempt?.changes.push({ op: CLEAR, id: cell.id });
+  attempt?.changes.addMove({ op: CLEAR, id: cell.id });
+  attempt?.checkSize();
 }
 
 /** Returns the stored values that it removed. The range must lie within the array. */
@@ -88,13 +109,16 @@ export function splice(
 ): unknown[] {
   const attempt = recorderOf(cell, ABSENT);
   const { content, id } = cell;
-  if (content.original) return content.splice(start, count, items);
+  if (content.original) return spliceLocal(cell, start, count, items);
   const values = items.map((item, offset) => storable(item, cell, start + offset));
-  if (!attempt) return content.splice(start, count, values);
+  if (!attempt) return spliceLocal(cell, start, count, values);
 
-  for (const [offset, value] of values.entries()) noteStore(attempt, value, cell, start + offset);
+  for (let at = 0; at < values.length; at++) noteStore(attempt, values[at], cell, start + at);
   const touched = Math.max(count, items.length);
   const movesTheRest = count !== items.length && start + count < content.size;
+  attempt.changes.addMove({ op: SPLICE, id, start, count, values });
+  // Before the work that grows with the values.
+  attempt.checkSize();
   attempt.read(cell, SHAPE);
   for (let index = start; index < start + count; index++) attempt.read(cell, index);
   if (movesTheRest || touched > LISTED_INDEXES) {
@@ -103,7 +127,6 @@ export function splice(
     attempt.writes.push(fieldOf(id, SHAPE));
     for (let index = start; index < start + touched; index++) attempt.writes.push(fieldOf(id, index));
   }
-  attempt.changes.push({ op: SPLICE, id, start, count, values });
   return content.splice(start, count, values, attempt.sharedLog);
 }
 
@@ -130,7 +153,5 @@ function storable(value: unknown, target: Cell, key: unknown): unknown {
 }
 
 function noteStore(attempt: Attempt, cell: unknown, target: Cell, key: unknown): void {
-  if (!(cell instanceof Cell) || cell.isShared) return;
-  attempt.stores ??= [];
-  attempt.stores.push({ cell, target, key });
+  if (cell instanceof Cell && !cell.isShared) attempt.noteStore({ cell, target, key });
 }

@@ -3,6 +3,7 @@ import { existingCellOf, isObject } from '../objects/adoption.ts';
 import { CELL, type Cell } from '../objects/cell.ts';
 import { ABSENT, type IndexedContent } from '../objects/content.ts';
 import { EXTRA_PROPERTY_PROBLEM } from '../objects/refusals.ts';
+import { running } from '../transactions/attempt.ts';
 import { read, refuse, sizeOf, splice, write } from './access.ts';
 import { expose, handleOf } from './handle.ts';
 import {
@@ -33,8 +34,9 @@ export function arrayHandle(cell: ArrayCell): object {
 }
 
 function holes(count: number): unknown[] {
-  if (count > MAX_TRANSACTION_BYTES) throw transactionTooLarge();
-  return new Array<unknown>(count).fill(ABSENT);
+  if (count <= MAX_TRANSACTION_BYTES) return new Array<unknown>(count).fill(ABSENT);
+  running.attempt?.refuse(transactionTooLarge());
+  throw transactionTooLarge();
 }
 
 function setLength(cell: ArrayCell, given: unknown): void {

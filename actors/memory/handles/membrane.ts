@@ -37,6 +37,10 @@ export class Membrane {
     return proxy;
   }
 
+  static isProxy(object: object): boolean {
+    return locators.has(object);
+  }
+
   /** What a proxy stands for. Any other object stands for itself. */
   static objectBehind(object: object): object {
     const place = locators.get(object)?.();

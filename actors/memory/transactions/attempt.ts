@@ -1,12 +1,15 @@
 import type { Field } from '../../../machines/write-history.ts';
-import { AsyncBodyError, NoTransactionError, WrongReplicaError } from '../errors.ts';
-import type { Change } from '../format/batch.ts';
+import { AsyncBodyError, type LimitExceededError, NoTransactionError, WrongReplicaError } from '../errors.ts';
+import { FIELD_BYTES } from '../format/batch.ts';
+import { MAX_TRANSACTION_BYTES, transactionTooLarge } from '../limits.ts';
 import { isObject } from '../objects/adoption.ts';
 import type { Cell } from '../objects/cell.ts';
 import { type UndoLog, undo } from '../objects/content.ts';
 import { distinct, fieldOf } from '../objects/fields.ts';
 import type { Heap } from '../objects/heap.ts';
 import { nameOf } from '../objects/refusals.ts';
+import { ChangeList } from './change-list.ts';
+import { SizeMeter } from './size-meter.ts';
 
 type Ending = 'commit' | 'retry' | 'fail';
 
@@ -46,8 +49,8 @@ export class Attempt {
   readonly isReadOnly: boolean;
   reads: Field[] = [];
   readonly writes: Field[] = [];
-  /** The changes to shared objects. */
-  readonly changes: Change[] = [];
+  readonly changes = new ChangeList();
+  readonly size = new SizeMeter(this.changes);
   stores: Store[] | undefined;
   readonly sharedLog: UndoLog = [];
   /** The local objects that it changed, and how to put each back. */
@@ -62,6 +65,7 @@ export class Attempt {
   metHeldObject = false;
   wantsFresh = false;
   #siftAt = UNSIFTED_READS;
+  #refusal: LimitExceededError | undefined;
 
   constructor(heap: Heap, isReadOnly = false) {
     this.heap = heap;
@@ -86,17 +90,19 @@ export class Attempt {
     this.callbacks ??= [];
     this.nestedCalls ??= [];
     this.stores ??= [];
-    const lists = [this.writes, this.changes, this.stores, this.callbacks, this.nestedCalls];
+    const lists = [this.writes, this.stores, this.callbacks, this.nestedCalls];
     const lengths = lists.map((list) => list.length);
     const logLength = this.sharedLog.length;
     const outerSaves = this.localSaves ?? new Map<Cell, () => void>();
     const saves = new Map<Cell, () => void>();
+    const depth = this.changes.beginNested();
     this.localSaves = saves;
     try {
       return this.checkSynchronous(body(argument));
     } catch (error) {
       if (this.ending) throw error;
       undo(this.sharedLog, logLength);
+      this.changes.undoNested(depth);
       this.restoreLocals();
       for (const call of this.nestedCalls.slice(lengths.at(-1))) call.reject(error);
       for (const [index, list] of lists.entries()) list.length = lengths[index] ?? 0;
@@ -105,6 +111,7 @@ export class Attempt {
     } finally {
       for (const [cell, restore] of saves) if (!outerSaves.has(cell)) outerSaves.set(cell, restore);
       this.localSaves = outerSaves;
+      this.changes.endNested(depth);
     }
   }
 
@@ -115,14 +122,37 @@ export class Attempt {
   }
 
   checkNotEnded(): void {
-    if (this.ending) throw UNWIND;
+    if (this.ending) throw this.#refusal ?? UNWIND;
+  }
+
+  /** Fails the attempt, even if the body catches the error. */
+  refuse(error: LimitExceededError): never {
+    this.#refusal = error;
+    this.#endWith('fail', error);
+    throw error;
+  }
+
+  /** Follows every change. */
+  checkSize(): void {
+    const error = this.size.isNearLimit && untracked(() => this.size.refusal(this.stores ?? []));
+    if (error) this.refuse(error);
+  }
+
+  noteStore(store: Store): void {
+    untracked(() => this.size.noteStore(store.cell));
+    this.stores ??= [];
+    this.stores.push(store);
+  }
+
+  /** A local object that the body has stored is part of the transaction, and grows with it. */
+  noteLocalChange(cell: Cell, removed: readonly unknown[], added: readonly unknown[]): void {
+    if (this.stores) untracked(() => this.size.noteLocalChange(cell, removed, added));
+    this.checkSize();
   }
 
   read(cell: Cell, key: unknown): void {
     if (cell.seenIn !== this.number) this.meet(cell);
-    if (!cell.isShared || this.reads.push(fieldOf(cell.id, key)) < this.#siftAt) return;
-    this.reads = distinct(this.reads);
-    this.#siftAt = UNSIFTED_READS + 2 * this.reads.length;
+    if (cell.isShared) this.#addRead(fieldOf(cell.id, key));
   }
 
   /** Readies a cell for use as a key or a value, which does not depend on its content. */
@@ -133,13 +163,13 @@ export class Attempt {
     cell.id ||= this.heap.newId();
     if (!cell.hold) return;
     this.metHeldObject = true;
-    this.reads.push(cell.id);
+    this.#addRead(cell.id);
   }
 
   meet(cell: Cell): void {
     this.mention(cell);
     cell.seenIn = this.number;
-    this.reads.push(cell.id);
+    this.#addRead(cell.id);
   }
 
   /** Precedes every change. Returns whether the cell is shared, so that the change must be recorded. */
@@ -164,6 +194,16 @@ export class Attempt {
   discard(): void {
     undo(this.sharedLog);
     this.restoreLocals();
+  }
+
+  #addRead(field: Field): void {
+    if (field === this.reads.at(-1) || this.reads.push(field) < this.#siftAt) return;
+    this.reads = distinct(this.reads);
+    this.#siftAt = UNSIFTED_READS + 2 * this.reads.length;
+    // Reads are sent only with a change, so a body that changes nothing has no limit.
+    const areSent = this.changes.outerBytes > 0;
+    if (areSent && FIELD_BYTES * this.reads.length > MAX_TRANSACTION_BYTES)
+      this.refuse(transactionTooLarge());
   }
 
   #runBody<Argument>(body: (argument: Argument) => unknown, argument: Argument): void {
@@ -204,12 +244,15 @@ export class Attempt {
   }
 }
 
-function isThenable(value: object): boolean {
+const isThenable = (value: object): boolean =>
+  untracked(() => typeof Reflect.get(value, 'then') === 'function');
+
+/** Looks at the user's objects without counting that among the body's reads. */
+function untracked<T>(look: () => T): T {
   const { attempt } = running;
-  // Looking for `then` on a shared object is not one of the body's reads.
   running.attempt = undefined;
   try {
-    return typeof Reflect.get(value, 'then') === 'function';
+    return look();
   } finally {
     running.attempt = attempt;
   }

@@ -2,6 +2,8 @@ import type { Attempt } from './attempt.ts';
 import type { AtomicOptions } from './call.ts';
 import { Context, type TransactionContext } from './context.ts';
 
+const ignore = (_value: unknown): void => {};
+
 /** Runs `body` now, as part of `attempt`. A throw goes straight to the outer body. */
 export function join(
   attempt: Attempt,
@@ -10,12 +12,12 @@ export function join(
 ): Promise<unknown> {
   if (options?.fresh) attempt.wantsFresh = true;
   const result = attempt.runNested(body, new Context(attempt));
-  let answer = { resolve: () => {}, reject: (_error: unknown) => {} };
-  const promise = new Promise((resolve, reject) => {
-    answer = { resolve: () => resolve(result), reject };
+  let [fulfil, reject] = [ignore, ignore];
+  const promise = new Promise((...answers) => {
+    [fulfil, reject] = answers;
   });
   // A body cannot await it, and the outer call's promise reports any failure.
-  promise.catch(() => {});
-  attempt.nestedCalls?.push({ promise, result, ...answer });
+  promise.catch(ignore);
+  attempt.nestedCalls?.push({ promise, result, resolve: () => fulfil(result), reject });
   return promise;
 }

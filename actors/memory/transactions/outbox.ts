@@ -74,6 +74,7 @@ export class Outbox {
    */
   encode(call: Call, attempt: Attempt): boolean {
     if (attempt.stores?.length || attempt.localSaves?.size) {
+      attempt.size.checkNewObjects(attempt.stores ?? []);
       call.capture = new Capture(attempt);
       call.capture.gather();
       if (attempt.metHeldObject) {
@@ -89,7 +90,7 @@ export class Outbox {
       reads,
       writes,
       creations,
-      changes: attempt.changes,
+      changes: attempt.changes.all,
     });
     call.bytes = bytes;
     call.start = attempt.heap.slot;
