@@ -50,8 +50,8 @@ export class Outbox {
     if (this.#drafts.size === 0) return;
     const drafts = this.#drafts;
     this.#drafts = new Map();
-    for (const [to, draft] of drafts) {
-      const packet = encodePacket({ ...envelope, ...draft }, inForce);
+    for (const [to, { messages, payloads }] of drafts) {
+      const packet = encodePacket({ messages, payloads, ...envelope }, inForce);
       if (to === 'others') this.#transport.broadcast(packet);
       else this.#transport.send(to, packet);
     }

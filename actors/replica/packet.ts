@@ -68,7 +68,8 @@ export function encodePacket({ messages, payloads, ...envelope }: Packet, inForc
     blobs = new Map(blobs).set(String(index), message.bytes);
     return { ...message, bytes: undefined };
   });
-  return encodeFrame({ ...envelope, messages: plain }, blobs, formatToHold(payloads.keys(), inForce));
+  const body = Object.assign(envelope, { messages: plain });
+  return encodeFrame(body, blobs, formatToHold(payloads.keys(), inForce));
 }
 
 /** Throws unless every message is well formed, so that no machine ever sees one that is not. */
@@ -84,5 +85,6 @@ export function decodePacket(bytes: Uint8Array): Packet {
     for (const batch of batchesIn(message)) payloads.set(batch, detached(blobIn(blobs, batch)));
     return message;
   });
-  return { ...body, messages, payloads };
+  // Not a spread with more fields after it, for which Node 20 makes a new hidden class every time.
+  return Object.assign(body, { messages, payloads });
 }

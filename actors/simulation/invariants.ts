@@ -1,6 +1,13 @@
 import type { Effect, EventOf } from '../../machines/events.ts';
 import type { MessageOf } from '../../machines/messages.ts';
-import { type Ballot, READER_MARK, type ReplicaId, type Slot, type Vote } from '../../machines/vocabulary.ts';
+import {
+  type Ballot,
+  type BatchId,
+  READER_MARK,
+  type ReplicaId,
+  type Slot,
+  type Vote,
+} from '../../machines/vocabulary.ts';
 import { PaxosStmError } from '../errors.ts';
 import type { StoreChange } from '../ports.ts';
 import type { Engine, Observer } from '../replica/engine.ts';
@@ -27,6 +34,7 @@ interface SlotRecord {
   voters: Map<Ballot, Set<ReplicaId>>;
   /** The lowest ballot whose proposal a majority has stored, whether or not any replica knows it. */
   chosen: { ballot: Ballot; value: string } | undefined;
+  decision: string | undefined;
 }
 
 /**
@@ -39,7 +47,7 @@ export class Invariants {
   /** The highest slot decided anywhere. */
   decided: Slot = 0;
   readonly #voters: number;
-  readonly #facts = new Map<string, string>();
+  readonly #verdicts = new Map<BatchId, string>();
   readonly #slots = new Map<Slot, SlotRecord>();
   readonly #announcedThrough = new Map<Ballot, Slot>();
   readonly #ballotsByCampaign = new Map<string, Ballot>();
@@ -58,7 +66,10 @@ export class Invariants {
       },
       certified: ({ slot, batch, aborted }) => {
         if (batch.startsWith(READER_MARK)) return;
-        this.#checkUnchanged(id, `the verdict on batch ${batch}`, `slot ${slot}, aborting [${aborted}]`);
+        const verdict = `slot ${slot}, aborting [${aborted}]`;
+        const known = this.#verdicts.get(batch);
+        if (known === undefined) this.#verdicts.set(batch, verdict);
+        else if (known !== verdict) this.#noteChange(id, `the verdict on batch ${batch}`, verdict, known);
       },
     };
   }
@@ -71,7 +82,12 @@ export class Invariants {
   }
 
   #recordOf(slot: Slot): SlotRecord {
-    const record = this.#slots.get(slot) ?? { proposals: new Map(), voters: new Map(), chosen: undefined };
+    const record = this.#slots.get(slot) ?? {
+      proposals: new Map(),
+      voters: new Map(),
+      chosen: undefined,
+      decision: undefined,
+    };
     this.#slots.set(slot, record);
     return record;
   }
@@ -110,9 +126,11 @@ export class Invariants {
   }
 
   #checkProposal(id: ReplicaId, { slot, ballot, value }: Vote): SlotRecord {
-    this.#checkUnchanged(id, `the proposal of ballot ${ballot} for slot ${slot}`, `[${value}]`);
     const record = this.#recordOf(slot);
-    record.proposals.set(ballot, `[${value}]`);
+    const [text, known] = [`[${value}]`, record.proposals.get(ballot)];
+    if (known === text) return record;
+    if (known) this.#noteChange(id, `the proposal of ballot ${ballot} for slot ${slot}`, text, known);
+    record.proposals.set(ballot, text);
     this.#checkLaterProposals(slot, record);
     return record;
   }
@@ -136,10 +154,12 @@ export class Invariants {
   }
 
   #checkDecision(id: ReplicaId, { slot, value }: Omit<Vote, 'ballot'>): void {
-    this.#checkUnchanged(id, `slot ${slot}`, `[${value}]`);
+    const [record, text] = [this.#recordOf(slot), `[${value}]`];
+    record.decision ??= text;
+    if (record.decision !== text) this.#noteChange(id, `slot ${slot}`, text, record.decision);
     if (slot <= this.decided) return;
     this.decided = slot;
-    if (this.#slots.get(slot)?.chosen?.value !== `[${value}]`)
+    if (record.chosen?.value !== text)
       this.violation ??= `Replica ${id} decided slot ${slot} before a majority had stored its vote.`;
   }
 
@@ -156,10 +176,7 @@ export class Invariants {
     }
   }
 
-  /** The first word on a subject stands. */
-  #checkUnchanged(id: ReplicaId, subject: string, claim: string): void {
-    const known = this.#facts.get(subject) ?? claim;
-    this.#facts.set(subject, known);
-    if (known !== claim) this.violation ??= `Replica ${id} has ${claim} as ${subject}, which was ${known}.`;
+  #noteChange(id: ReplicaId, subject: string, claim: string, known: string): void {
+    this.violation ??= `Replica ${id} has ${claim} as ${subject}, which was ${known}.`;
   }
 }

@@ -155,6 +155,6 @@ function observerOf(engine: Engine, counters: Counters, needsFallback: boolean):
       note(STEP_SIGNS[machine], { event, effects, engine });
       if (needsFallback && event.type === 'loaded' && !event.damaged) count(counters, FALLBACK);
     },
-    certified: (certification) => note(CERTIFICATION_SIGNS, { ...certification, engine }),
+    certified: (certification) => note(CERTIFICATION_SIGNS, { engine, ...certification }),
   };
 }
