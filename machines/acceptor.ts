@@ -9,7 +9,13 @@ import {
   tell,
 } from './events.ts';
 import type { Message } from './messages.ts';
-import { type Ballot, type Life, LOOKAHEAD_SLOTS, type Slot, type Vote } from './vocabulary.ts';
+import { type Ballot, type Life, LOOKAHEAD_SLOTS, ownerOf, type Slot, type Vote } from './vocabulary.ts';
+
+/** A promise that is stored within this many ticks is no sign of slow disks. */
+const PROMPT_TICKS = 2;
+/** A disk that hung once should not hold up the next election, so only repeated campaigns earn more. */
+const RESERVED_TICKS_PER_PROMISE = 10;
+const MAX_COUNTED_PROMISES = 8;
 
 export interface AcceptorInput {
   life: Life;
@@ -20,6 +26,9 @@ export interface AcceptorContext {
   promised: Ballot;
   /** The campaign that got its last promise in this life. No other gets one for the same ballot. */
   promisedTo: string | null;
+  /** Rises while a promise is being stored, and falls again at the same pace. */
+  reservedTicks: number;
+  promisesSinceVote: number;
   /** The latest vote in each slot above `decided`. */
   votes: Vote[];
   decided: Slot;
@@ -32,7 +41,15 @@ export interface AcceptorContext {
 }
 
 export type AcceptorEvent = EventOf<
-  'welcomed' | 'trialVote' | 'prepare' | 'accept' | 'leaderVoted' | 'stored' | 'decided' | 'installed'
+  | 'welcomed'
+  | 'trialVote'
+  | 'prepare'
+  | 'accept'
+  | 'leaderVoted'
+  | 'stored'
+  | 'decided'
+  | 'installed'
+  | 'tick'
 >;
 
 const store = (write: number, entry: AcceptorEntry): Effect => ({ type: 'store', write, entry });
@@ -56,6 +73,8 @@ function answerTo(
 const isGrant = (answer: Effect): answer is EffectOf<'send'> =>
   answer.type === 'send' && answer.message.type === 'grant';
 
+const isPromise = (answer: Effect): boolean => answer.type === 'send' && answer.message.type === 'promise';
+
 export const heldMessages = ({ held }: AcceptorContext): Message[] =>
   held.flatMap(({ answer }) => (answer.type === 'send' ? [answer.message] : []));
 
@@ -72,6 +91,11 @@ export const acceptor = setup({
       context.held.some(
         ({ answer }) => isGrant(answer) && Number(answer.to) < eventOf(event, 'trialVote').from,
       ),
+    // Where disks are slow, the other promises are still being stored, and a rival would void them all.
+    isReservedForAnother: ({ context, event }) =>
+      context.reservedTicks >= PROMPT_TICKS && eventOf(event, 'trialVote').from !== ownerOf(context.promised),
+    isStoringPromise: ({ context }) => context.held.some(({ answer }) => isPromise(answer)),
+    isReserved: ({ context }) => context.reservedTicks > 0,
     // Requiring that nothing was promised since the trial vote voids every campaign that began before a
     // peer rejoined, and with it any promise from that peer's earlier life. See docs/protocol.md.
     trialVoteStillHolds: ({ context, event }) => {
@@ -103,18 +127,36 @@ export const acceptor = setup({
       if (!isStored) enqueue.emit(store(lastWrite, { type: 'trusted', ...trust }));
     }),
     dropHeldGrant: assign({ held: ({ context }) => context.held.filter(({ answer }) => !isGrant(answer)) }),
+    extendReservation: assign(({ context }) => {
+      const reservedTicks = Math.min(
+        context.reservedTicks + 1,
+        RESERVED_TICKS_PER_PROMISE * context.promisesSinceVote,
+      );
+      const isForRival = (answer: Effect): boolean =>
+        isGrant(answer) && answer.to !== ownerOf(context.promised);
+      const held = context.held.filter(({ answer }) => reservedTicks < PROMPT_TICKS || !isForRival(answer));
+      return { reservedTicks, held };
+    }),
+    shortenReservation: assign({ reservedTicks: ({ context }) => context.reservedTicks - 1 }),
     promise: enqueueActions(({ context, event, enqueue }) => {
       const { ballot, campaign } = eventOf(event, 'prepare');
       if (ballot === context.promised) return;
       const lastWrite = context.lastWrite + 1;
-      enqueue.assign({ promised: ballot, promisedTo: campaign, lastWrite });
+      const promisesSinceVote = Math.min(context.promisesSinceVote + 1, MAX_COUNTED_PROMISES);
+      enqueue.assign({
+        promised: ballot,
+        promisedTo: campaign,
+        reservedTicks: 0,
+        promisesSinceVote,
+        lastWrite,
+      });
       enqueue.emit(store(lastWrite, { type: 'promised', ballot }));
     }),
     vote: enqueueActions(({ context, event, enqueue }) => {
       const { slot, ballot, value } = eventOf(event, 'accept');
       const lastWrite = context.lastWrite + 1;
       const votes = [...context.votes.filter((vote) => vote.slot !== slot), { slot, ballot, value }];
-      enqueue.assign({ promised: ballot, votes, lastWrite });
+      enqueue.assign({ promised: ballot, reservedTicks: 0, promisesSinceVote: 0, votes, lastWrite });
       enqueue.emit(store(lastWrite, { type: 'voted', slot, ballot, value }));
     }),
     answerOnceStored: enqueueActions(({ context, event, enqueue }) => {
@@ -145,6 +187,8 @@ export const acceptor = setup({
     life: input.life,
     promised: 0,
     promisedTo: null,
+    reservedTicks: 0,
+    promisesSinceVote: 0,
     votes: [],
     decided: 0,
     mustLearnThrough: 0,
@@ -171,7 +215,7 @@ export const acceptor = setup({
       on: {
         // A grant waits too, or a voter with a hung disk would draw campaigns that it can never complete.
         trialVote: {
-          guard: and(['candidateIsUpToDate', not('lowerCandidateWaits')]),
+          guard: and(['candidateIsUpToDate', not('lowerCandidateWaits'), not('isReservedForAnother')]),
           actions: ['dropHeldGrant', 'answerOnceStored'],
         },
         prepare: [
@@ -184,6 +228,10 @@ export const acceptor = setup({
           { guard: 'slotIsOpen', actions: ['vote', 'answerOnceStored'] },
         ],
         leaderVoted: { guard: 'hasCastThisVote', actions: 'answerOnceStored' },
+        tick: [
+          { guard: 'isStoringPromise', actions: 'extendReservation' },
+          { guard: 'isReserved', actions: 'shortenReservation' },
+        ],
       },
     },
   },

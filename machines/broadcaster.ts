@@ -1,10 +1,12 @@
 import { and, assign, enqueueActions, not, setup } from 'xstate';
-import { type Effect, type EventOf, eventOf, isResendDue, send } from './events.ts';
+import { type Effect, type EventOf, eventOf, isResendDue, isSmallAndOverdue, send, tell } from './events.ts';
+import { isDeafTo } from './hearing.ts';
 import { hasExpired, turnOf, verdictsIn } from './sessions.ts';
 import {
   type Ballot,
   type BatchId,
   batchIdOf,
+  FIRST_NON_VOTER,
   isVoter,
   type Life,
   ownerOf,
@@ -15,6 +17,8 @@ import {
 } from './vocabulary.ts';
 
 export interface BroadcasterInput {
+  /** A non-voter needs none. */
+  id?: ReplicaId;
   life: Life;
   /** How many batches may be under way, at most `MAX_OUTSTANDING`. The next one grows meanwhile. */
   pipeline: number;
@@ -36,7 +40,7 @@ interface Route {
   isDirect: boolean;
 }
 
-export interface BroadcasterContext extends BroadcasterInput {
+export interface BroadcasterContext extends Required<BroadcasterInput> {
   session: Session;
   nextSequence: number;
   outstanding: SizedBatch[];
@@ -67,6 +71,18 @@ const forwardsOf = (route: Route | null, batches: SizedBatch[]): Effect[] =>
 const isDetourVia = ({ route }: BroadcasterContext, peer: ReplicaId): boolean =>
   route !== null && !route.isDirect && route.peer === peer;
 
+/** Non-voters may be many, and would swamp a cluster that is merely slow if they resent on every tick. */
+const needsResend = (id: ReplicaId, ageTicks: number, bytes: number): boolean =>
+  isResendDue(ageTicks, bytes) || (isVoter(id) && isSmallAndOverdue(ageTicks, bytes));
+
+/** The batches of a voter's non-voters take the same detour as its own. */
+function detourNews({ id, route: before }: BroadcasterContext, route: Route | null): Effect[] {
+  const detour = route?.isDirect === false ? { peer: route.peer, ballot: route.ballot } : null;
+  return isVoter(id) && (detour || before?.isDirect === false)
+    ? [tell({ type: 'detourChanged', detour })]
+    : [];
+}
+
 /** Numbers this replica's batches and sends each towards the leader until it has been certified. */
 export const broadcaster = setup({
   types: {} as {
@@ -77,6 +93,7 @@ export const broadcaster = setup({
   },
   guards: {
     namesLeader: ({ event }) => eventOf(event, ['leaderChanged', 'progress']).ballot !== 0,
+    senderIsDeaf: ({ context, event }) => isDeafTo(eventOf(event, 'progress'), context.id),
     offersBetterDetour: ({ context: { route }, event }) => {
       const { from, ballot } = eventOf(event, 'progress');
       if (!isVoter(from) || ballot === 0 || route?.isDirect) return false;
@@ -105,23 +122,29 @@ export const broadcaster = setup({
       for (const forward of forwardsOf(context.route, [sized])) enqueue.emit(forward);
     }),
     takeRoute: enqueueActions(({ context, event, enqueue }) => {
-      const news = eventOf(event, ['leaderChanged', 'progress']);
-      const isDirect = news.type === 'leaderChanged';
-      const route = { peer: isDirect ? ownerOf(news.ballot) : news.from, ballot: news.ballot, isDirect };
+      const offer = eventOf(event, ['leaderChanged', 'progress']);
+      const isDirect = offer.type === 'leaderChanged';
+      const route = { peer: isDirect ? ownerOf(offer.ballot) : offer.from, ballot: offer.ballot, isDirect };
       enqueue.assign({ route, quietTicks: 0, ageTicks: 0 });
+      for (const news of detourNews(context, route)) enqueue.emit(news);
       for (const forward of forwardsOf(route, context.outstanding)) enqueue.emit(forward);
     }),
     becomeReader: assign({ life: ({ context }) => READER_MARK + context.life }),
     keepRoute: assign({ quietTicks: 0 }),
-    dropRoute: assign({ route: null }),
-    resendWhenDue: enqueueActions(({ context: { route, outstanding, ageTicks, quietTicks }, enqueue }) => {
-      enqueue.assign({
-        ageTicks: outstanding.length > 0 ? ageTicks + 1 : 0,
-        quietTicks: route?.isDirect ? 0 : quietTicks + 1,
-      });
-      if (!isResendDue(ageTicks + 1, bytesIn(outstanding))) return;
-      for (const forward of forwardsOf(route, outstanding)) enqueue.emit(forward);
+    dropRoute: enqueueActions(({ context, enqueue }) => {
+      enqueue.assign({ route: null });
+      for (const news of detourNews(context, null)) enqueue.emit(news);
     }),
+    resendWhenDue: enqueueActions(
+      ({ context: { id, route, outstanding, ageTicks, quietTicks }, enqueue }) => {
+        enqueue.assign({
+          ageTicks: outstanding.length > 0 ? ageTicks + 1 : 0,
+          quietTicks: route?.isDirect ? 0 : quietTicks + 1,
+        });
+        if (!needsResend(id, ageTicks + 1, bytesIn(outstanding))) return;
+        for (const forward of forwardsOf(route, outstanding)) enqueue.emit(forward);
+      },
+    ),
     settleCertified: enqueueActions(({ context: { outstanding }, event, enqueue }) => {
       let settled = 0;
       for (const { batch, judged, aborted } of eventOf(event, 'certified').verdicts) {
@@ -159,6 +182,7 @@ export const broadcaster = setup({
   id: 'broadcaster',
   context: ({ input }) => ({
     ...input,
+    id: input.id ?? FIRST_NON_VOTER,
     session: sessionOf(input.life, 0),
     nextSequence: 0,
     outstanding: [],
@@ -172,8 +196,8 @@ export const broadcaster = setup({
       { target: '.suspended' },
     ],
     progress: [
-      { guard: 'offersBetterDetour', target: '.routed', actions: 'takeRoute' },
-      { guard: and(['comesFromDetour', 'namesLeader']), actions: 'keepRoute' },
+      { guard: and(['offersBetterDetour', not('senderIsDeaf')]), target: '.routed', actions: 'takeRoute' },
+      { guard: and(['comesFromDetour', 'namesLeader', not('senderIsDeaf')]), actions: 'keepRoute' },
       { guard: 'comesFromDetour', target: '.suspended' },
     ],
     certified: { guard: 'oldestIsCertified', actions: 'settleCertified' },

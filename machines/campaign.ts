@@ -16,6 +16,10 @@ export interface Campaign {
   /** 0 until the trial vote has succeeded. */
   ballot: Ballot;
   promisers: ReplicaId[];
+  /** Voters that were free to grant only after the trial vote was over. They get no prepare. */
+  latecomers: ReplicaId[];
+  /** How long it has been waiting for promises. */
+  ageTicks: number;
   /** For each slot, the vote with the highest ballot among the promises. */
   votes: Vote[];
 }
@@ -26,6 +30,8 @@ export const newCampaign = (name: string, covers: Rejoiner[]): Campaign => ({
   grants: [],
   ballot: 0,
   promisers: [],
+  latecomers: [],
+  ageTicks: 0,
   votes: [],
 });
 
@@ -47,5 +53,14 @@ export function withPromise(campaign: Campaign, { from, votes }: Received<'promi
   return { ...campaign, promisers: including(campaign.promisers, from), votes: [...highest.values()] };
 }
 
+export const hasGranted = ({ grants }: Campaign, id: ReplicaId): boolean =>
+  grants.some(({ from }) => from === id);
+
+export const withLatecomer = (campaign: Campaign, id: ReplicaId): Campaign =>
+  hasGranted(campaign, id) ? campaign : { ...campaign, latecomers: including(campaign.latecomers, id) };
+
 export const including = (ids: ReplicaId[], id: ReplicaId): ReplicaId[] =>
   ids.includes(id) ? ids : [...ids, id].sort((a, b) => a - b);
+
+export const excluding = (ids: ReplicaId[], id: ReplicaId): ReplicaId[] =>
+  ids.filter((other) => other !== id);

@@ -25,6 +25,12 @@ export interface Verdicts {
   aborted: number[];
 }
 
+/** The voter through which a voter without a leader reaches one, and that leader's ballot. */
+export interface Detour {
+  peer: ReplicaId;
+  ballot: Ballot;
+}
+
 /** What an acceptor stores. */
 export type AcceptorEntry =
   ({ type: 'trusted' } & Trust) | { type: 'promised'; ballot: Ballot } | ({ type: 'voted' } & Vote);
@@ -33,6 +39,7 @@ export type AcceptorEntry =
 export type Signal =
   /** `ballot` is 0 when there is no leader. */
   | { type: 'leaderChanged'; ballot: Ballot }
+  | { type: 'detourChanged'; detour: Detour | null }
   | { type: 'trialVote'; from: ReplicaId; campaign: string; decided: Slot }
   /** The leader's vote and this replica's are both stored, and they are a majority. */
   | { type: 'chosen'; ballot: Ballot; slot: Slot }
@@ -45,7 +52,8 @@ export type Signal =
 
 /** What the replica tells its machines of time, links and finished work. */
 export type Notice =
-  | { type: 'tick' }
+  /** `missed` counts the ticks that should have come since the last, had the process not been blocked. */
+  | { type: 'tick'; missed?: number }
   | { type: 'linkUp'; peer: ReplicaId }
   | { type: 'linkDown'; peer: ReplicaId }
   | { type: 'stored'; write: number }
@@ -133,6 +141,13 @@ export function eventOf(event: EventObject, type: string | string[]): EventObjec
   assertEvent(event, type);
   return event;
 }
+
+/** Resending this much on every tick costs a slow line about as much as the heartbeats do. */
+const SMALL_BYTES = 2048;
+
+/** A link that comes and goes may be up for only a tick, so what is small and overdue goes on every one. */
+export const isSmallAndOverdue = (ageTicks: number, bytes: number): boolean =>
+  ageTicks > 4 && bytes <= SMALL_BYTES;
 
 /** Resends thin out with age and size, so that a large batch does not queue behind its own copies. */
 export function isResendDue(ageTicks: number, bytes = 0): boolean {

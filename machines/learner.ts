@@ -1,24 +1,47 @@
-import { assign, emit, enqueueActions, or, setup } from 'xstate';
+import { and, assign, emit, enqueueActions, not, or, setup } from 'xstate';
 import { type Effect, type EventOf, eventOf, send, tell } from './events.ts';
-import { type Ballot, isVoter, LOOKAHEAD_SLOTS, type ReplicaId, type Slot, type Vote } from './vocabulary.ts';
+import { afterTick, isDeafTo, noSilences, type Silences, unheardIn, withHeard } from './hearing.ts';
+import type { Message } from './messages.ts';
+import {
+  type Ballot,
+  FIRST_NON_VOTER,
+  isVoter,
+  LOOKAHEAD_SLOTS,
+  type ReplicaId,
+  type Slot,
+  type Vote,
+} from './vocabulary.ts';
 
 const FETCH_TIMEOUT_TICKS = 5;
 
 export interface LearnerInput {
   /** A non-voter hears no proposals. It keeps a fetch open instead, which a voter answers when it has news. */
   subscribes: boolean;
+  /** A voter needs these three to tell its peers which of them it no longer hears. */
+  id?: ReplicaId;
+  voters?: number;
+  patienceTicks?: number;
 }
 
-export interface LearnerContext extends LearnerInput {
+/** A peer to fetch from, and how far it is known to have got. */
+interface Source {
+  peer: ReplicaId;
+  decided: Slot;
+}
+
+export interface LearnerContext extends Required<Omit<LearnerInput, 'voters'>> {
   decided: Slot;
   /** The newest proposal heard for each slot above `decided`. */
   proposals: Vote[];
   /** Proposals of this ballot are chosen, up to `through`. */
   chosen: { ballot: Ballot; through: Slot };
-  /** The peer to fetch from, and how far it is known to have got. */
-  source: { peer: ReplicaId; decided: Slot } | null;
+  source: Source | null;
+  /** Whom to ask if the source does not answer. */
+  fallback: Source | null;
   waitedTicks: number;
   leaderBallot: Ballot;
+  detourBallot: Ballot;
+  silences: Silences;
 }
 
 export type LearnerEvent = EventOf<
@@ -30,13 +53,14 @@ export type LearnerEvent = EventOf<
   | 'compacted'
   | 'installed'
   | 'leaderChanged'
+  | 'detourChanged'
   | 'joined'
   | 'linkUp'
   | 'linkDown'
   | 'tick'
 >;
 
-function sourceIn(event: LearnerEvent): NonNullable<LearnerContext['source']> {
+function sourceIn(event: LearnerEvent): Source {
   const news = eventOf(event, ['commit', 'progress', 'entries']);
   return { peer: news.from, decided: news.type === 'commit' ? news.through : news.decided };
 }
@@ -46,8 +70,21 @@ function chosenIn(event: LearnerEvent): LearnerContext['chosen'] | undefined {
   return event.type === 'chosen' ? { ballot: event.ballot, through: event.slot } : undefined;
 }
 
-const progressOf = ({ decided, leaderBallot }: LearnerContext) =>
-  ({ type: 'progress', decided, ballot: leaderBallot }) as const;
+function progressOf({ decided, leaderBallot, silences, patienceTicks }: LearnerContext): Message {
+  const deafTo = unheardIn(silences, patienceTicks);
+  return { type: 'progress', decided, ballot: leaderBallot, ...(deafTo.length > 0 && { deafTo }) };
+}
+
+/** Only non-voters are offered a detour's leader. Voters that took it could pass a batch round in a circle. */
+const progressForClients = ({ decided, leaderBallot, detourBallot }: LearnerContext): Message => ({
+  type: 'progress',
+  decided,
+  ballot: leaderBallot || detourBallot,
+});
+
+/** Sources take turns in the order of their ids, so that two that never answer cannot hide a third. */
+const turnsBetween = (from: ReplicaId, to: ReplicaId): number =>
+  (to - from + FIRST_NON_VOTER) % FIRST_NON_VOTER;
 
 /** Finds out which value each slot holds, fetches what it missed, and delivers slots in order. */
 export const learner = setup({
@@ -74,6 +111,13 @@ export const learner = setup({
     senderIsNonVoter: ({ event }) => !isVoter(eventOf(event, 'progress').from),
     senderIsAhead: ({ context, event }) =>
       sourceIn(event).decided > (context.source?.decided ?? context.decided),
+    senderIsDeaf: ({ context, event }) => isDeafTo(eventOf(event, 'progress'), context.id),
+    senderIsNextToAsk: ({ context: { source, fallback, decided }, event }) => {
+      const sender = sourceIn(event);
+      if (!source || sender.peer === source.peer || sender.decided <= decided) return false;
+      return !fallback || turnsBetween(source.peer, sender.peer) < turnsBetween(source.peer, fallback.peer);
+    },
+    fallbackIsAhead: ({ context: { fallback, decided } }) => fallback !== null && fallback.decided > decided,
     sourceIsAhead: ({ context: { source, decided } }) => source !== null && source.decided > decided,
     subscribes: ({ context }) => context.subscribes,
     missingSlotsAreCompacted: ({ context, event }) => eventOf(event, 'compacted').through > context.decided,
@@ -117,9 +161,16 @@ export const learner = setup({
       };
     }),
     chooseSender: assign({ source: ({ event }) => sourceIn(event) }),
-    forgetSource: assign({ source: null, waitedTicks: 0 }),
+    noteFallback: assign({ fallback: ({ event }) => sourceIn(event) }),
+    chooseFallback: assign({ source: ({ context }) => context.fallback }),
+    forgetSource: assign({ source: null, fallback: null, waitedTicks: 0 }),
+    noteHeard: assign(({ context, event }) => {
+      const sign = eventOf(event, ['progress', 'linkUp']);
+      return { silences: withHeard(context.silences, sign.type === 'linkUp' ? sign.peer : sign.from) };
+    }),
+    countSilence: assign({ silences: ({ context }) => afterTick(context.silences, context.patienceTicks) }),
     fetch: enqueueActions(({ context: { source, decided }, enqueue }) => {
-      enqueue.assign({ waitedTicks: 0 });
+      enqueue.assign({ fallback: null, waitedTicks: 0 });
       if (source) enqueue.emit(send(source.peer, { type: 'fetch', first: decided + 1 }));
     }),
     wait: assign({ waitedTicks: ({ context }) => context.waitedTicks + 1 }),
@@ -127,20 +178,28 @@ export const learner = setup({
       tell({ type: 'checkpointNeeded', from: eventOf(event, 'compacted').from }),
     ),
     noteLeader: assign({ leaderBallot: ({ event }) => eventOf(event, 'leaderChanged').ballot }),
+    noteDetour: assign({ detourBallot: ({ event }) => eventOf(event, 'detourChanged').detour?.ballot ?? 0 }),
     shareProgress: emit(({ context }) => send('others', progressOf(context))),
-    updateClients: emit(({ context }) => send('clients', progressOf(context))),
-    answerProgress: emit(({ context, event }) => send(eventOf(event, 'progress').from, progressOf(context))),
+    updateClients: emit(({ context }) => send('clients', progressForClients(context))),
+    answerProgress: emit(({ context, event }) =>
+      send(eventOf(event, 'progress').from, progressForClients(context)),
+    ),
   },
 }).createMachine({
   id: 'learner',
-  context: ({ input }) => ({
-    subscribes: input.subscribes,
+  context: ({ input: { subscribes, id = FIRST_NON_VOTER, voters = 0, patienceTicks = 0 } }) => ({
+    subscribes,
+    id,
+    patienceTicks,
     decided: 0,
     proposals: [],
     chosen: { ballot: 0, through: 0 },
     source: null,
+    fallback: null,
     waitedTicks: 0,
     leaderBallot: 0,
+    detourBallot: 0,
+    silences: noSilences(id, voters),
   }),
   on: {
     accept: { guard: 'proposalIsNews', actions: 'noteProposal' },
@@ -155,11 +214,12 @@ export const learner = setup({
       { guard: 'checkpointCameFromPeer', target: '.fetching', actions: 'skipToCheckpoint' },
       { actions: 'skipToCheckpoint' },
     ],
-    progress: { guard: 'senderIsNonVoter', actions: 'answerProgress' },
+    progress: [{ guard: 'senderIsNonVoter', actions: 'answerProgress' }, { actions: 'noteHeard' }],
     leaderChanged: { actions: ['noteLeader', 'updateClients'] },
+    detourChanged: { actions: ['noteDetour', 'updateClients'] },
     // Asking at once spares a non-voter the wait for its next tick.
     joined: { guard: 'subscribes', actions: 'shareProgress' },
-    linkUp: { guard: 'subscribes', actions: 'shareProgress' },
+    linkUp: [{ guard: 'subscribes', actions: 'shareProgress' }, { actions: 'noteHeard' }],
   },
   initial: 'listening',
   states: {
@@ -175,11 +235,11 @@ export const learner = setup({
           { guard: 'senderIsNonVoter', actions: 'answerProgress' },
           { guard: 'subscribes', target: 'fetching', actions: 'chooseSender' },
           // The leader's commit is probably on its way, so the fetch waits for the next tick.
-          { guard: 'senderIsAhead', actions: 'chooseSender' },
+          { guard: and(['senderIsAhead', not('senderIsDeaf')]), actions: ['noteHeard', 'chooseSender'] },
         ],
         tick: [
-          { guard: 'sourceIsAhead', target: 'fetching', actions: 'shareProgress' },
-          { actions: 'shareProgress' },
+          { guard: 'sourceIsAhead', target: 'fetching', actions: ['countSilence', 'shareProgress'] },
+          { actions: ['countSilence', 'shareProgress'] },
         ],
       },
     },
@@ -188,9 +248,17 @@ export const learner = setup({
       on: {
         compacted: { guard: 'missingSlotsAreCompacted', actions: 'askForCheckpoint' },
         linkDown: { guard: 'sourceIsGone', target: 'listening', actions: 'shareProgress' },
+        progress: {
+          guard: and([not('senderIsNonVoter'), 'senderIsNextToAsk', not('senderIsDeaf')]),
+          actions: ['noteHeard', 'noteFallback'],
+        },
         tick: [
-          { guard: 'fetchTimedOut', target: 'listening', actions: 'shareProgress' },
-          { actions: ['wait', 'shareProgress'] },
+          {
+            guard: and(['fetchTimedOut', 'fallbackIsAhead']),
+            actions: ['countSilence', 'shareProgress', 'chooseFallback', 'fetch'],
+          },
+          { guard: 'fetchTimedOut', target: 'listening', actions: ['countSilence', 'shareProgress'] },
+          { actions: ['wait', 'countSilence', 'shareProgress'] },
         ],
       },
     },

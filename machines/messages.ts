@@ -9,6 +9,7 @@ const batch = v.pipe(
   v.string(),
   v.check((id) => BATCH_PATTERN.test(id) || COMMAND_PATTERN.test(id)),
 );
+const flag = v.optional(v.boolean());
 const value = v.array(batch);
 const vote = v.object({ slot: count, ballot: count, value });
 
@@ -59,11 +60,13 @@ export const MESSAGE_SCHEMAS = [
   message('accepted', { ballot: count, slot: count }),
   // Sent only in clusters so small that the recipient's own vote then makes a majority.
   message('leaderVoted', { ballot: count, slot: count }),
-  message('commit', { ballot: count, through: count }),
-  message('support', { ballot: count }),
+  // A `stuck` leader frees its followers to back a rival. One that has `resigned` asks them to replace it.
+  message('commit', { ballot: count, through: count, stuck: flag, resigned: flag }),
+  // `stalls` if the sender's own process has lately been blocked.
+  message('support', { ballot: count, stalls: flag }),
 
-  // Catching up. `ballot` is that of the sender's leader, or 0.
-  message('progress', { decided: count, ballot: count }),
+  // Catching up. `ballot` is that of the sender's leader, or 0. `deafTo` lists the voters it does not hear.
+  message('progress', { decided: count, ballot: count, deafTo: v.optional(v.array(count)) }),
   message('fetch', { first: count }),
   message('entries', { first: count, values: v.array(value), decided: count }),
   message('compacted', { through: count }),

@@ -1,18 +1,24 @@
 import { assign, emit, enqueueActions, setup } from 'xstate';
 import {
   type Campaign,
+  excluding,
+  hasGranted,
   including,
   newCampaign,
   type Rejoiner,
   withBallot,
   withGrant,
+  withLatecomer,
   withPromise,
 } from './campaign.ts';
-import { type Effect, type EventOf, eventOf, isResendDue, send, tell } from './events.ts';
+import { type Effect, type EventOf, eventOf, send, tell } from './events.ts';
+import { isDeafTo } from './hearing.ts';
 import * as slots from './slot-window.ts';
+import { keepsStalling, stallScoreAfter } from './stalls.ts';
 import {
   type Ballot,
   isSameValue,
+  isVoter,
   type Life,
   majorityOf,
   ownerOf,
@@ -22,6 +28,8 @@ import {
 
 /** Failed campaigns stretch the next one's deadline up to this factor, so that slow disks still elect. */
 const MAX_STRETCH = 8;
+/** What a promise may take beyond twice the time of the others, when another voter could give it instead. */
+const GRACE_TICKS = 3;
 
 export interface ProposerInput {
   id: ReplicaId;
@@ -38,6 +46,16 @@ export interface ProposerContext extends ProposerInput {
   /** The highest ballot known to have been won. */
   ballot: Ballot;
   hasLeader: boolean;
+  /** Its leader has shown that it cannot commit, and so gets no loyalty. */
+  isLeaderStuck: boolean;
+  /** The last ballot whose leader is known to have resigned. */
+  resignedBallot: Ballot;
+  /** It has resigned, and followed nobody since. */
+  hasResigned: boolean;
+  /** The voters that say they do not hear this one. */
+  deafPeers: ReplicaId[];
+  detourPeer: ReplicaId | null;
+  stallScore: number;
   /** Counts down to the current state's timeout. */
   ticksLeft: number;
   rejoiners: Rejoiner[];
@@ -49,6 +67,8 @@ export interface ProposerContext extends ProposerInput {
   window: slots.SlotWindow;
   /** Who has backed this leader since `ticksLeft` was last wound up. */
   supporters: ReplicaId[];
+  /** Those of them that do not stall. */
+  steadySupporters: ReplicaId[];
 }
 
 export type ProposerEvent = EventOf<
@@ -62,8 +82,10 @@ export type ProposerEvent = EventOf<
   | 'accepted'
   | 'commit'
   | 'support'
+  | 'progress'
   | 'rejoin'
   | 'voting'
+  | 'detourChanged'
   | 'decided'
   | 'installed'
   | 'linkDown'
@@ -89,19 +111,26 @@ export const proposerRules = setup({
       context.hasLeader && eventOf(event, 'commit').ballot === context.ballot,
     comesFromNewLeader: ({ context, event }) => {
       const { from, ballot } = eventOf(event, 'commit');
-      return from !== context.id && (context.hasLeader ? ballot > context.ballot : ballot >= context.ballot);
+      if (from === context.id || context.deafPeers.includes(from) || ballot <= context.resignedBallot)
+        return false;
+      return context.hasLeader ? ballot > context.ballot : ballot >= context.ballot;
     },
+    senderResigns: ({ event }) => eventOf(event, 'commit').resigned === true,
+    senderIsLeader: ({ context, event }) => isLeader(context, eventOf(event, ['probe', 'progress']).from),
+    senderIsDeaf: ({ context, event }) => isDeafTo(eventOf(event, 'progress'), context.id),
+    senderWasDeaf: ({ context, event }) => context.deafPeers.includes(eventOf(event, 'progress').from),
     leaderIsDown: ({ context, event }) => isLeader(context, eventOf(event, 'linkDown').peer),
     // Loyalty keeps a voter that merely cannot hear the leader from deposing it.
-    candidateIsNoRival: ({ context, event }) =>
-      !context.hasLeader || isLeader(context, eventOf(event, 'probe').from),
+    owesLoyalty: ({ context }) => context.hasLeader && !context.isLeaderStuck,
     rivalIsBetterPlaced: ({ context, event }) => {
       const { from, decided } = eventOf(event, 'probe');
-      if (context.yieldedTo.includes(from)) return false;
+      if (context.yieldedTo.includes(from) || context.deafPeers.includes(from)) return false;
       return decided > context.decided || (decided === context.decided && from < context.id);
     },
     rivalIsPreparing: ({ context, event }) => eventOf(event, 'prepare').from !== context.id,
     canRelay: ({ context, event }) => context.hasLeader && !eventOf(event, 'forward').relayed,
+    canPassAlongDetour: ({ context, event }) =>
+      !context.hasLeader && context.detourPeer !== null && !isVoter(eventOf(event, 'forward').from),
 
     answersThisCampaign: ({ context, event }) =>
       eventOf(event, ['grant', 'promise']).campaign === context.campaign.name,
@@ -109,8 +138,13 @@ export const proposerRules = setup({
     majorityPromised: ({ context }) => isMajority(context, context.campaign.promisers.length),
     promiseWillNeverCome: ({ context: { campaign }, event }) => {
       const { peer } = eventOf(event, 'linkDown');
-      return campaign.grants.some(({ from }) => from === peer) && !campaign.promisers.includes(peer);
+      return hasGranted(campaign, peer) && !campaign.promisers.includes(peer);
     },
+    // The other disks may be as slow as its own, so its patience with them begins only after that.
+    ownPromiseIsBeingStored: ({ context: { campaign, id, patienceTicks } }) =>
+      hasGranted(campaign, id) &&
+      !campaign.promisers.includes(id) &&
+      campaign.ageTicks < MAX_STRETCH * patienceTicks,
     rejectsOwnBallot: ({ context, event }) => eventOf(event, 'reject').ballot === context.campaign.ballot,
 
     batchIsNewAndFits: ({ context: { window }, event }) =>
@@ -133,6 +167,10 @@ export const proposerRules = setup({
     slotIsStillOpen: ({ context, event }) =>
       !!slots.openAt(context.window, eventOf(event, ['accepted', 'decided']).slot),
     majoritySupports: ({ context }) => isMajority(context, including(context.supporters, context.id).length),
+    keepsStalling: ({ context }) => keepsStalling(context.stallScore, context.patienceTicks),
+    steadyMajorityCouldTakeOver: ({ context }) => isMajority(context, context.steadySupporters.length),
+    // The others had their chance and elected nobody, so resigning again would only stop the commits again.
+    succeededItself: ({ context }) => context.hasResigned,
     ballotCoversRejoiner: ({ context, event }) => {
       const { from, life } = eventOf(event, 'rejoin');
       return isCovered(context, { id: from, life });
@@ -142,6 +180,21 @@ export const proposerRules = setup({
   },
   actions: {
     countDown: assign({ ticksLeft: ({ context }) => context.ticksLeft - 1 }),
+    // Nobody is blamed for this wait, so the time that it spent blocked may count.
+    countDownMissed: assign({
+      ticksLeft: ({ context, event }) =>
+        Math.max(1, context.ticksLeft - 1 - (eventOf(event, 'tick').missed ?? 0)),
+    }),
+    scoreStalls: assign({
+      stallScore: ({ context, event }) =>
+        stallScoreAfter(context.stallScore, eventOf(event, 'tick').missed ?? 0, context.patienceTicks),
+    }),
+    noteDeaf: assign({
+      deafPeers: ({ context, event }) => including(context.deafPeers, eventOf(event, 'progress').from),
+    }),
+    noteHearing: assign({
+      deafPeers: ({ context, event }) => excluding(context.deafPeers, eventOf(event, 'progress').from),
+    }),
     windUp: assign({ ticksLeft: ({ context }) => context.patienceTicks }),
     // Voters wait for different times, so that a duel does not repeat.
     backOff: assign({ ticksLeft: ({ context }) => 2 + context.id }),
@@ -156,19 +209,34 @@ export const proposerRules = setup({
     }),
 
     followSender: enqueueActions(({ context, event, enqueue }) => {
-      const { ballot } = eventOf(event, 'commit');
-      enqueue.assign({ ballot, hasLeader: true, ticksLeft: context.patienceTicks, timeouts: 0 });
+      const { ballot, stuck: isLeaderStuck = false } = eventOf(event, 'commit');
+      const ticksLeft = context.patienceTicks;
+      enqueue.assign({ ballot, hasLeader: true, isLeaderStuck, hasResigned: false, ticksLeft, timeouts: 0 });
       enqueue.emit(tell({ type: 'leaderChanged', ballot }));
     }),
+    noteHeartbeat: assign(({ context, event }) => ({
+      ticksLeft: context.patienceTicks,
+      isLeaderStuck: eventOf(event, 'commit').stuck ?? false,
+    })),
+    endLoyalty: assign({ isLeaderStuck: true }),
+    noteResignation: assign({ resignedBallot: ({ context }) => context.ballot }),
     forgetLeader: enqueueActions(({ context, enqueue }) => {
       if (!context.hasLeader) return;
       enqueue.assign({ hasLeader: false, yieldedTo: [] });
       enqueue.emit(tell({ type: 'leaderChanged', ballot: 0 }));
     }),
-    supportLeader: emit(({ context: { ballot } }) => send(ownerOf(ballot), { type: 'support', ballot })),
+    supportLeader: emit(({ context: { ballot, stallScore } }) =>
+      send(ownerOf(ballot), { type: 'support', ballot, ...(stallScore > 0 && { stalls: true }) }),
+    ),
     relay: emit(({ context, event }) => {
       const { batch, size } = eventOf(event, 'forward');
       return send(ownerOf(context.ballot), { type: 'forward', batch, size, relayed: true });
+    }),
+    noteDetour: assign({ detourPeer: ({ event }) => eventOf(event, 'detourChanged').detour?.peer ?? null }),
+    passAlongDetour: enqueueActions(({ context: { detourPeer }, event, enqueue }) => {
+      const { batch, size } = eventOf(event, 'forward');
+      if (detourPeer !== null)
+        enqueue.emit(send(detourPeer, { type: 'forward', batch, size, relayed: false }));
     }),
     passProbeToAcceptor: emit(({ event }) => {
       const { from, campaign, decided } = eventOf(event, 'probe');
@@ -200,10 +268,26 @@ export const proposerRules = setup({
     notePromise: assign({
       campaign: ({ context, event }) => withPromise(context.campaign, eventOf(event, 'promise')),
     }),
+    noteLatecomer: assign({
+      campaign: ({ context, event }) =>
+        withLatecomer(context.campaign, eventOf(event, ['grant', 'probe']).from),
+    }),
+    ageCampaign: assign({
+      campaign: ({ context: { campaign } }) => ({ ...campaign, ageTicks: campaign.ageTicks + 1 }),
+    }),
+    // A voter whose disk hangs can grant once, and is left out of the next campaign since its grant then waits.
+    hurryIfOthersWouldDo: assign({
+      ticksLeft: ({ context }) => {
+        const { promisers, latecomers, ageTicks } = context.campaign;
+        if (promisers.length === 0 || !isMajority(context, promisers.length + latecomers.length))
+          return context.ticksLeft;
+        return Math.min(context.ticksLeft, (GRACE_TICKS + ageTicks) * (context.timeouts + 1));
+      },
+    }),
 
     takeOffice: enqueueActions(({ context: { campaign, decided }, enqueue }) => {
       const { ballot } = campaign;
-      const window = slots.takeOver(decided, campaign.votes);
+      const window = slots.takeOver(decided, campaign.votes, campaign.ageTicks);
       enqueue.assign({ ballot, hasLeader: true, timeouts: 0, window, campaign: { ...campaign, votes: [] } });
       for (const { slot, value } of window.open)
         enqueue.emit(send('voters', { type: 'accept', slot, ballot, value }));
@@ -211,6 +295,11 @@ export const proposerRules = setup({
     }),
     // Origins resend what is dropped here.
     leaveOffice: assign({ window: slots.takeOver(0, []) }),
+    // It has left office by now, so it announces no slot as chosen.
+    resign: enqueueActions(({ context: { ballot }, enqueue }) => {
+      enqueue.assign({ hasResigned: true });
+      enqueue.emit(send('others', { type: 'commit', ballot, through: 0, resigned: true }));
+    }),
     queueBatch: assign(({ context: { window }, event }) => {
       const { batch, size } = eventOf(event, 'forward');
       return { window: { ...window, queue: [...window.queue, { batch, size }] } };
@@ -235,25 +324,32 @@ export const proposerRules = setup({
       window: ({ context, event }) =>
         slots.closed(context.window, eventOf(event, ['accepted', 'decided']).slot),
     }),
-    announceChosen: emit(({ context: { ballot, window } }) =>
-      send('voters', { type: 'commit', ballot, through: slots.chosenThrough(window) }),
-    ),
+    announceChosen: emit(({ context: { ballot, window, patienceTicks } }) => {
+      const commit = { type: 'commit', ballot, through: slots.chosenThrough(window) } as const;
+      return send('voters', slots.isStuck(window, patienceTicks) ? { ...commit, stuck: true } : commit);
+    }),
     resendOverdue: enqueueActions(({ context, enqueue }) => {
       const window = slots.aged(context.window);
       enqueue.assign({ window });
-      for (const { slot, value, voters } of window.open.filter((open) =>
-        isResendDue(open.ageTicks, open.bytes),
-      )) {
+      for (const { slot, value, voters } of window.open.filter((open) => slots.needsResend(open, window))) {
         for (let id = 0; id < context.voters; id++) {
           if (!voters.includes(id))
             enqueue.emit(send(id, { type: 'accept', slot, ballot: context.ballot, value }));
         }
       }
     }),
-    noteSupporter: assign({
-      supporters: ({ context, event }) => including(context.supporters, eventOf(event, 'support').from),
+    noteSupporter: assign(({ context: { supporters, steadySupporters }, event }) => {
+      const { from, stalls } = eventOf(event, 'support');
+      return {
+        supporters: including(supporters, from),
+        steadySupporters: stalls ? excluding(steadySupporters, from) : including(steadySupporters, from),
+      };
     }),
-    recountSupport: assign(({ context }) => ({ supporters: [], ticksLeft: context.patienceTicks })),
+    recountSupport: assign(({ context }) => ({
+      supporters: [],
+      steadySupporters: [],
+      ticksLeft: context.patienceTicks,
+    })),
     welcome: emit(({ context: { ballot, window }, event }) => {
       const { from, life } = eventOf(event, 'rejoin');
       return send(from, { type: 'welcome', life, ballot, through: window.inheritedThrough });

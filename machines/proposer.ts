@@ -11,6 +11,12 @@ export const proposer = proposerRules.createMachine({
     decided: 0,
     ballot: 0,
     hasLeader: false,
+    isLeaderStuck: false,
+    resignedBallot: 0,
+    hasResigned: false,
+    deafPeers: [],
+    detourPeer: null,
+    stallScore: 0,
     ticksLeft: 0,
     rejoiners: [],
     yieldedTo: [],
@@ -19,9 +25,20 @@ export const proposer = proposerRules.createMachine({
     campaign: newCampaign('', []),
     window: takeOver(0, []),
     supporters: [],
+    steadySupporters: [],
   }),
   on: {
-    commit: { guard: 'comesFromNewLeader', target: '.following', actions: 'followSender' },
+    commit: {
+      guard: and(['comesFromNewLeader', not('senderResigns')]),
+      target: '.following',
+      actions: 'followSender',
+    },
+    progress: [
+      { guard: 'senderIsDeaf', actions: 'noteDeaf' },
+      { guard: 'senderWasDeaf', actions: 'noteHearing' },
+    ],
+    detourChanged: { actions: 'noteDetour' },
+    forward: { guard: 'canPassAlongDetour', actions: 'passAlongDetour' },
     decided: { actions: 'noteDecided' },
     installed: { actions: 'noteDecided' },
     rejoin: { actions: 'noteRejoiner' },
@@ -33,9 +50,10 @@ export const proposer = proposerRules.createMachine({
       on: {
         voting: [{ guard: 'hasLeader', target: 'following' }, { target: 'probing' }],
         commit: [
-          { guard: 'comesFromCurrentLeader', actions: 'windUp' },
-          { guard: 'comesFromNewLeader', actions: 'followSender' },
+          { guard: 'comesFromCurrentLeader', actions: 'noteHeartbeat' },
+          { guard: and(['comesFromNewLeader', not('senderResigns')]), actions: 'followSender' },
         ],
+        progress: { guard: and(['senderIsDeaf', 'senderIsLeader']), actions: ['noteDeaf', 'forgetLeader'] },
         forward: { guard: 'canRelay', actions: 'relay' },
         tick: [{ guard: 'timeIsUp', actions: 'forgetLeader' }, { actions: 'countDown' }],
       },
@@ -43,15 +61,28 @@ export const proposer = proposerRules.createMachine({
 
     following: {
       on: {
-        commit: { guard: and(['hasCountedDown', 'comesFromCurrentLeader']), actions: 'windUp' },
+        commit: [
+          {
+            guard: and(['senderResigns', 'comesFromCurrentLeader']),
+            target: 'probing',
+            actions: 'noteResignation',
+          },
+          { guard: and(['hasCountedDown', 'comesFromCurrentLeader']), actions: 'noteHeartbeat' },
+        ],
+        // A leader that does not hear it is of no use to it. Its batches then go through another voter.
+        progress: { guard: and(['senderIsDeaf', 'senderIsLeader']), target: 'probing', actions: 'noteDeaf' },
         forward: { guard: 'canRelay', actions: 'relay' },
-        probe: { guard: 'candidateIsNoRival', actions: 'passProbeToAcceptor' },
+        probe: [
+          // Its leader has stepped down.
+          { guard: 'senderIsLeader', actions: ['endLoyalty', 'passProbeToAcceptor'] },
+          { guard: not('owesLoyalty'), actions: 'passProbeToAcceptor' },
+        ],
         // Without a leader, the peer may be the rival that it is waiting for.
         linkDown: { guard: or(['leaderIsDown', not('hasLeader')]), target: 'probing' },
         tick: [
-          { guard: 'timeIsUp', target: 'probing' },
-          { guard: 'hasLeader', actions: ['countDown', 'supportLeader'] },
-          { actions: 'countDown' },
+          { guard: 'timeIsUp', target: 'probing', actions: 'scoreStalls' },
+          { guard: 'hasLeader', actions: ['scoreStalls', 'countDown', 'supportLeader'] },
+          { actions: ['scoreStalls', 'countDownMissed'] },
         ],
       },
     },
@@ -73,8 +104,8 @@ export const proposer = proposerRules.createMachine({
         linkDown: { guard: 'promiseWillNeverCome', target: 'probing', reenter: true },
         prepare: { guard: 'rivalIsPreparing', target: 'following', actions: 'windUp' },
         tick: [
-          { guard: 'timeIsUp', target: 'probing', reenter: true },
-          { actions: ['countDown', 'sendProbes'] },
+          { guard: 'timeIsUp', target: 'probing', reenter: true, actions: 'scoreStalls' },
+          { actions: ['scoreStalls', 'countDown', 'sendProbes'] },
         ],
       },
     },
@@ -83,12 +114,15 @@ export const proposer = proposerRules.createMachine({
       entry: ['chooseBallot', 'sendPrepares'],
       always: { guard: 'majorityPromised', target: 'leading' },
       on: {
-        promise: { guard: 'answersThisCampaign', actions: 'notePromise' },
+        promise: { guard: 'answersThisCampaign', actions: ['notePromise', 'hurryIfOthersWouldDo'] },
+        grant: { guard: 'answersThisCampaign', actions: ['noteLatecomer', 'hurryIfOthersWouldDo'] },
+        probe: { actions: ['noteLatecomer', 'hurryIfOthersWouldDo'] },
         reject: { guard: 'rejectsOwnBallot', target: 'following', actions: 'backOff' },
         linkDown: { guard: 'promiseWillNeverCome', target: 'probing' },
         tick: [
-          { guard: 'timeIsUp', target: 'probing', actions: 'noteTimeout' },
-          { actions: ['countDown', 'sendPrepares'] },
+          { guard: 'ownPromiseIsBeingStored', actions: ['scoreStalls', 'ageCampaign', 'sendPrepares'] },
+          { guard: 'timeIsUp', target: 'probing', actions: ['scoreStalls', 'noteTimeout'] },
+          { actions: ['scoreStalls', 'ageCampaign', 'countDown', 'sendPrepares'] },
         ],
       },
     },
@@ -126,11 +160,16 @@ export const proposer = proposerRules.createMachine({
         ],
         tick: [
           {
-            guard: and(['timeIsUp', 'majoritySupports']),
-            actions: ['recountSupport', 'resendOverdue', 'announceChosen'],
+            guard: and(['keepsStalling', 'steadyMajorityCouldTakeOver', not('succeededItself')]),
+            target: 'following',
+            actions: ['scoreStalls', 'resign', 'forgetLeader', 'windUp'],
           },
-          { guard: 'timeIsUp', target: 'probing' },
-          { actions: ['countDown', 'resendOverdue', 'announceChosen'] },
+          {
+            guard: and(['timeIsUp', 'majoritySupports']),
+            actions: ['scoreStalls', 'recountSupport', 'resendOverdue', 'announceChosen'],
+          },
+          { guard: 'timeIsUp', target: 'probing', actions: 'scoreStalls' },
+          { actions: ['scoreStalls', 'countDown', 'resendOverdue', 'announceChosen'] },
         ],
       },
     },

@@ -1,5 +1,6 @@
 import { bytesIn, type SizedBatch } from './broadcaster.ts';
 import { including } from './campaign.ts';
+import { isResendDue, isSmallAndOverdue } from './events.ts';
 import type { BatchId, ReplicaId, Slot, Value, Vote } from './vocabulary.ts';
 
 const MAX_QUEUED_BATCHES = 1024;
@@ -21,6 +22,8 @@ export interface SlotWindow {
   queue: SizedBatch[];
   /** The last slot in which an earlier leader may have had a value chosen. */
   inheritedThrough: Slot;
+  /** How long a majority took to answer last time. */
+  usualTicks: number;
 }
 
 const opened = (slot: Slot, value: Value, bytes = 0): OpenSlot => ({
@@ -32,13 +35,13 @@ const opened = (slot: Slot, value: Value, bytes = 0): OpenSlot => ({
 });
 
 /** Reopens every undecided slot that has a vote with that vote's value, and fills the holes between them. */
-export function takeOver(decided: Slot, votes: Vote[]): SlotWindow {
+export function takeOver(decided: Slot, votes: Vote[], usualTicks = 0): SlotWindow {
   const inheritedThrough = Math.max(decided, ...votes.map(({ slot }) => slot));
   const open: OpenSlot[] = [];
   for (let slot = decided + 1; slot <= inheritedThrough; slot++) {
     open.push(opened(slot, votes.find((vote) => vote.slot === slot)?.value ?? []));
   }
-  return { open, nextSlot: inheritedThrough + 1, queue: [], inheritedThrough };
+  return { open, nextSlot: inheritedThrough + 1, queue: [], inheritedThrough, usualTicks };
 }
 
 export const chosenThrough = ({ open, nextSlot }: SlotWindow): Slot => (open[0]?.slot ?? nextSlot) - 1;
@@ -83,7 +86,20 @@ export const withVote = (window: SlotWindow, slot: Slot, voter: ReplicaId): Slot
 export const closed = (window: SlotWindow, slot: Slot): SlotWindow => ({
   ...window,
   open: window.open.filter((open) => open.slot !== slot),
+  usualTicks: openAt(window, slot)?.ageTicks ?? window.usualTicks,
 });
+
+/** Whether the oldest open slot has waited longer than its size and the pace of the disks explain. */
+export function isStuck({ open: [oldest], usualTicks }: SlotWindow, patienceTicks: number): boolean {
+  if (!oldest) return false;
+  const allowedTicks = patienceTicks * (1 + Math.floor(oldest.bytes / 2 ** 20));
+  // A vote may have to wait for the write before it, and so take two syncs where the last took one.
+  return oldest.ageTicks >= Math.max(allowedTicks, 3 * usualTicks);
+}
+
+/** An inherited value is of unknown size, and may be large. */
+export const needsResend = ({ slot, ageTicks, bytes }: OpenSlot, { inheritedThrough }: SlotWindow): boolean =>
+  isResendDue(ageTicks, bytes) || (slot > inheritedThrough && isSmallAndOverdue(ageTicks, bytes));
 
 export const aged = (window: SlotWindow): SlotWindow => ({
   ...window,

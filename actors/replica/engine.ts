@@ -125,10 +125,10 @@ export class Engine {
     if (!this.isOverloaded) this.#turn(() => this.#post.receive(sender, packet));
   }
 
-  tick(): void {
+  tick(missed = 0): void {
     this.#turn(() => {
       this.#lookForOlderPeers();
-      this.system.dispatch({ type: 'tick' });
+      this.system.dispatch({ type: 'tick', missed });
       this.#post.tick();
       this.storage.keepWitnessedVotes();
       this.storage.sync().catch(this.#owner.fail);

@@ -56,8 +56,8 @@ export function machineInputsOf(plan: Plan): MachineInputs {
   return {
     proposer: { id, voters: members.length, life, windowSize, batchBytes, patienceTicks },
     acceptor: { life },
-    learner: { subscribes: claim.id === null },
-    broadcaster: { life, pipeline: Math.min(Math.ceil(windowSize / 2), MAX_OUTSTANDING), patienceTicks },
+    learner: { id, voters: members.length, subscribes: claim.id === null, patienceTicks },
+    broadcaster: { id, life, pipeline: Math.min(Math.ceil(windowSize / 2), MAX_OUTSTANDING), patienceTicks },
     certifier: { maxSessions: tableSizes.sessions },
     recovery: { id, life, members, failureModel, bootstrap, patienceTicks, accepts: plan.accepts },
   };

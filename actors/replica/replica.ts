@@ -80,10 +80,10 @@ export class Replica {
       () => readStatus(this.#plan, this.engine, this.#lifecycle, this.#monitor),
       report,
     );
-    this.#ticker = new Ticker(ports.clock, this.#plan.tuning.heartbeatMs, () => {
+    this.#ticker = new Ticker(ports.clock, this.#plan.tuning.heartbeatMs, (missed) => {
       this.#heartbeats.tick();
       this.#monitor.tick();
-      this.engine.tick();
+      this.engine.tick(missed);
     });
     if (settings.logger) this.status.subscribe(statusLogger(settings.logger));
   }

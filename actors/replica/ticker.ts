@@ -2,16 +2,16 @@ import type { Cancel, Clock } from '../ports.ts';
 
 /**
  * The beat in which all timeouts are counted. Missed beats are not made up for, so a replica that was
- * paused does not blame its peers for the silence.
+ * paused does not blame its peers for the silence. The next beat only tells how many there were.
  */
 export class Ticker {
   readonly #clock: Clock;
   readonly #periodMs: number;
-  readonly #onTick: () => void;
+  readonly #onTick: (missed: number) => void;
   #lastTickMs = 0;
   #cancel: Cancel | undefined;
 
-  constructor(clock: Clock, periodMs: number, onTick: () => void) {
+  constructor(clock: Clock, periodMs: number, onTick: (missed: number) => void) {
     this.#clock = clock;
     this.#periodMs = periodMs;
     this.#onTick = onTick;
@@ -33,8 +33,9 @@ export class Ticker {
   }
 
   #tick(): void {
+    const beats = Math.floor((this.#clock.now() - this.#lastTickMs) / this.#periodMs);
     this.stop();
     this.start();
-    this.#onTick();
+    this.#onTick(Math.max(0, beats - 1));
   }
 }

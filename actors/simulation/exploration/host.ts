@@ -36,16 +36,23 @@ function essenceOfProposer(context: ProposerContext, snapshot: AnyMachineSnapsho
     ...context,
     ticksLeft: 0,
     timeouts: 0,
+    isLeaderStuck: context.hasLeader && context.isLeaderStuck,
     campaigns: Math.max(0, left),
-    campaign: isDone || isUnheard(context, bounds) ? null : context.campaign,
+    campaign:
+      isDone || isUnheard(context, bounds) ? null : { ...context.campaign, latecomers: [], ageTicks: 0 },
     yieldedTo: isDone ? null : context.yieldedTo,
-    window: { ...context.window, open: context.window.open.map((open) => ({ ...open, ageTicks: 0 })) },
+    window: {
+      ...context.window,
+      usualTicks: 0,
+      open: context.window.open.map((open) => ({ ...open, ageTicks: 0 })),
+    },
   };
 }
 
 /** Writes are counted from the last that was stored. */
 const essenceOfAcceptor = ({ lastWrite, lastStored, held, ...rest }: AcceptorContext) => ({
   ...rest,
+  promisesSinceVote: 0,
   unstored: lastWrite - lastStored,
   held: held.map((answer) => ({ ...answer, write: answer.write - lastStored })),
 });
@@ -54,6 +61,7 @@ const essenceOfAcceptor = ({ lastWrite, lastStored, held, ...rest }: AcceptorCon
 const essenceOfLearner = (context: LearnerContext) => ({
   ...context,
   source: null,
+  fallback: null,
   waitedTicks: 0,
   leaderBallot: 0,
   proposals: context.proposals.toSorted((a, b) => a.slot - b.slot),

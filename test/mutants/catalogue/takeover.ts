@@ -3,8 +3,8 @@ import { caughtBy, mutant } from '../mutant.ts';
 export const MUTANTS = [
   ...caughtBy('model', [
     mutant('earlier-votes-ignored', 'A new leader ignores earlier votes.', 'machines/proposer-rules.ts', [
-      'slots.takeOver(decided, campaign.votes)',
-      'slots.takeOver(decided, [])',
+      'slots.takeOver(decided, campaign.votes,',
+      'slots.takeOver(decided, [],',
     ]),
     mutant(
       'first-vote-inherited',

@@ -9,6 +9,7 @@ import {
 } from '../../../../machines/events.ts';
 import { LOOKAHEAD_SLOTS, type Vote } from '../../../../machines/vocabulary.ts';
 import { type Rulebook, ruleMakers } from '../rulebook.ts';
+import { ownerOf } from './common.ts';
 
 export interface AcceptorFacts {
   life: string;
@@ -21,6 +22,9 @@ export interface AcceptorFacts {
   votes: Vote[];
   /** The campaign that it last made a promise to. */
   campaign: string | null;
+  /** Promises since its last vote, and the ticks for which the latest still keeps rivals out. */
+  promises: number;
+  reservedTicks: number;
   writes: number;
   stored: number;
   /** Answers that wait for a write. At most one is a grant, and names its candidate. */
@@ -45,11 +49,23 @@ const deservesVote = (facts: AcceptorFacts, { ballot, slot }: EventOf<'accept'>)
 const hasVoted = ({ votes }: AcceptorFacts, { slot, ballot }: Omit<Vote, 'value'>): boolean =>
   votes.some((vote) => vote.slot === slot && vote.ballot === ballot);
 
+const keepsOut = ({ reservedTicks, promised }: AcceptorFacts, candidate: number): boolean =>
+  reservedTicks > 1 && candidate !== ownerOf(promised);
+
+function recordTick(facts: AcceptorFacts): void {
+  if (!facts.owed.some(({ answer }) => answer.type === 'send' && answer.message.type === 'promise')) {
+    if (facts.reservedTicks > 0) facts.reservedTicks--;
+    return;
+  }
+  if (facts.reservedTicks < 10 * Math.min(facts.promises, 8)) facts.reservedTicks++;
+  facts.owed = facts.owed.filter(({ candidate }) => candidate === undefined || !keepsOut(facts, candidate));
+}
+
 function answerDue(facts: AcceptorFacts, request: ReplicaEvent): Effect | false {
   if (request.type === 'trialVote') {
     const { isVoting, learned, promised, life } = facts;
     const { from, campaign, decided } = request;
-    const isFirst = facts.owed.every(({ candidate = from }) => candidate >= from);
+    const isFirst = facts.owed.every(({ candidate = from }) => candidate >= from) && !keepsOut(facts, from);
     return (
       isVoting && decided >= learned && isFirst && send(from, { type: 'grant', campaign, promised, life })
     );
@@ -73,7 +89,10 @@ const write = ({ writes }: AcceptorFacts, entry: AcceptorEntry): Effect[] => [
 function noteWrite(facts: AcceptorFacts, entry: AcceptorEntry): void {
   facts.writes++;
   facts.promised = entry.ballot;
+  facts.reservedTicks = 0;
+  if (entry.type === 'promised') facts.promises++;
   if (entry.type !== 'voted') return;
+  facts.promises = 0;
   const { slot, ballot, value } = entry;
   facts.votes = [...facts.votes.filter((vote) => vote.slot !== slot), { slot, ballot, value }];
 }
@@ -89,6 +108,8 @@ export const acceptorRules: Rulebook<AcceptorInput, AcceptorFacts> = {
     promised: 0,
     votes: [],
     campaign: null,
+    promises: 0,
+    reservedTicks: 0,
     writes: 0,
     stored: 0,
     owed: [],
@@ -102,6 +123,7 @@ export const acceptorRules: Rulebook<AcceptorInput, AcceptorFacts> = {
       facts.votes.push(...event.votes);
     }
     if (event.type === 'decided' || event.type === 'installed') facts.learned = event.slot;
+    if (event.type === 'tick') recordTick(facts);
     if (event.type === 'stored') facts.stored = event.write;
     for (const effect of effects) if (effect.type === 'store') noteWrite(facts, effect.entry);
     if (answer && event.type === 'prepare') facts.campaign = event.campaign;

@@ -1,6 +1,14 @@
 import type { BroadcasterInput, SizedBatch } from '../../../../machines/broadcaster.ts';
-import { type Effect, type EventOf, type ReplicaEvent, send } from '../../../../machines/events.ts';
+import {
+  type Detour,
+  type Effect,
+  type EventOf,
+  type ReplicaEvent,
+  send,
+  tell,
+} from '../../../../machines/events.ts';
 import { READER_MARK } from '../../../../machines/vocabulary.ts';
+import { isSame } from '../notation.ts';
 import { type Rulebook, ruleMakers } from '../rulebook.ts';
 import { bornAt, isAmong, isVoter, ownerOf, splitBatch } from './common.ts';
 
@@ -14,13 +22,20 @@ export interface BroadcasterFacts extends BroadcasterInput {
   route: { peer: number; ballot: number; silentTicks: number | null } | null;
 }
 
+const isUnheardBy = ({ id = 100 }: BroadcasterFacts, { deafTo = [] }: EventOf<'progress'>): boolean =>
+  deafTo.includes(id);
+
+const detourOf = ({ route }: BroadcasterFacts): Detour | null =>
+  route && route.silentTicks !== null ? { peer: route.peer, ballot: route.ballot } : null;
+
 const hasRoom = ({ route, unsettled, pipeline }: BroadcasterFacts): boolean =>
   route !== null && unsettled.length < pipeline;
 
-function isNewRoute({ route }: BroadcasterFacts, news: EventOf<'leaderChanged' | 'progress'>): boolean {
+function isNewRoute(facts: BroadcasterFacts, news: EventOf<'leaderChanged' | 'progress'>): boolean {
+  const { route } = facts;
   if (news.ballot === 0) return false;
   if (news.type === 'leaderChanged') return true;
-  if (!isVoter(news.from) || route?.silentTicks === null) return false;
+  if (!isVoter(news.from) || route?.silentTicks === null || isUnheardBy(facts, news)) return false;
   const savesHop = news.from === ownerOf(news.ballot) && news.from !== route?.peer;
   return news.ballot > (route?.ballot ?? 0) || (news.ballot === route?.ballot && savesHop);
 }
@@ -38,7 +53,7 @@ function recordRoute(facts: BroadcasterFacts, event: ReplicaEvent): void {
     facts.route = null;
   } else if (route && route.silentTicks !== null) {
     if (event.type === 'progress' && event.from === route.peer)
-      facts.route = event.ballot === 0 ? null : { ...route, silentTicks: 0 };
+      facts.route = event.ballot === 0 || isUnheardBy(facts, event) ? null : { ...route, silentTicks: 0 };
     if (event.type === 'linkDown' && event.peer === route.peer) facts.route = null;
     if (event.type === 'tick' && ++route.silentTicks > facts.patienceTicks) facts.route = null;
   }
@@ -67,7 +82,7 @@ const settleWith = (batch: string, verdicts: { judged?: number; aborted: number[
     ? settle(batch, 'unknown')
     : { type: 'settle', batch, outcome: verdicts.aborted, judged: verdicts.judged };
 
-const { must, may } = ruleMakers<BroadcasterFacts>();
+const { must, may, insist } = ruleMakers<BroadcasterFacts>();
 
 export const broadcasterRules: Rulebook<BroadcasterInput, BroadcasterFacts> = {
   begin: (input) => ({
@@ -113,6 +128,22 @@ export const broadcasterRules: Rulebook<BroadcasterInput, BroadcasterFacts> = {
       'resends after two ticks without a verdict, and then every eight',
       'tick',
       ({ after }) => (after.ageTicks === 2 || after.ageTicks % 8 === 0) && forwards(after, after.unsettled),
+    ),
+    insist(
+      'as a voter, resends a few small batches on every tick once they are overdue',
+      'tick',
+      ({ after: { id = 100, route, ageTicks, unsettled } }) =>
+        isVoter(id) && !!route && ageTicks > 4 && unsettled.every(({ size }) => size < 100),
+      ({ after, effects }) => forwards(after, after.unsettled).every((forward) => isAmong(forward, effects)),
+    ),
+    must(
+      'as a voter, tells its replica of each change of detour',
+      'any',
+      ({ before, after }) =>
+        isVoter(after.id ?? 100) &&
+        !isSame(detourOf(before), detourOf(after)) && [
+          tell({ type: 'detourChanged', detour: detourOf(after) }),
+        ],
     ),
     may(
       'may resend in between',

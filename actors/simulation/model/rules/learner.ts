@@ -7,12 +7,16 @@ import { isVoter } from './common.ts';
 const FETCH_PATIENCE_TICKS = 5;
 
 export interface LearnerFacts extends LearnerInput {
+  /** By voter, the ticks since it was last heard. */
+  silentTicks: Record<number, number>;
   delivered: number;
   /** By slot, the proposal with the highest ballot. */
   heard: Record<number, { ballot: number; value: Value }>;
   lastCommit: { ballot: number; through: number };
   leader: number;
-  openFetch: { peer: number; ageTicks: number } | null;
+  detourLeader: number;
+  /** `next` is the first peer after that one, in a circle of ids, that has since reported more slots. */
+  openFetch: { peer: number; ageTicks: number; next?: { peer: number; decided: number } } | null;
   /** The peer that has reported the most slots since the last fetch. */
   furthest: { peer: number; decided: number } | null;
 }
@@ -47,7 +51,11 @@ function peerToAsk(before: LearnerFacts, event: ReplicaEvent, delivered: number)
   if (event.type === 'installed') return event.from;
   if (event.type === 'entries' && delivered > before.delivered)
     return before.subscribes || event.decided > delivered ? event.from : null;
-  if (before.openFetch) return null;
+  if (before.openFetch) {
+    const { ageTicks, next } = before.openFetch;
+    const givesUp = event.type === 'tick' && ageTicks >= FETCH_PATIENCE_TICKS;
+    return givesUp && next && next.decided > delivered ? next.peer : null;
+  }
   if (event.type === 'commit' && event.through > delivered) return event.from;
   if (event.type === 'progress' && before.subscribes && isVoter(event.from)) return event.from;
   const { furthest } = before;
@@ -63,25 +71,54 @@ function recordFetches(facts: LearnerFacts, event: ReplicaEvent, delivered: numb
   if (peer !== null || isAnswered || isCutOff || hasTimedOut) {
     facts.openFetch = peer === null ? null : { peer, ageTicks: 0 };
     facts.furthest = null;
-  } else if (event.type === 'progress' && isVoter(event.from) && !openFetch) {
-    if (event.decided > (furthest?.decided ?? delivered))
-      facts.furthest = { peer: event.from, decided: event.decided };
+  } else if (
+    event.type === 'progress' &&
+    isVoter(event.from) &&
+    !event.deafTo?.some((id) => id === facts.id)
+  ) {
+    const sender = { peer: event.from, decided: event.decided };
+    if (!openFetch) {
+      if (event.decided > (furthest?.decided ?? delivered)) facts.furthest = sender;
+    } else if (event.decided > delivered && event.from !== openFetch.peer) {
+      const place = (id: number): number => (id > openFetch.peer ? id : id + 100);
+      if (!openFetch.next || place(event.from) < place(openFetch.next.peer)) openFetch.next = sender;
+    }
   }
 }
 
-const report = (to: number | 'others' | 'clients', { delivered, leader }: LearnerFacts): Effect[] => [
-  send(to, { type: 'progress', decided: delivered, ballot: leader }),
-];
+function recordSilences({ silentTicks, patienceTicks = 0 }: LearnerFacts, event: ReplicaEvent): void {
+  for (const [key, ticks] of Object.entries(silentTicks)) {
+    const id = Number(key);
+    if (event.type === 'tick' && ticks <= patienceTicks) silentTicks[id] = ticks + 1;
+    if (event.type === 'progress' && event.from === id) silentTicks[id] = 0;
+    if (event.type === 'linkUp' && event.peer === id) silentTicks[id] = 0;
+  }
+}
+
+function report(to: number | 'others' | 'clients', facts: LearnerFacts): Effect[] {
+  const { delivered, leader, detourLeader, silentTicks, patienceTicks = 0 } = facts;
+  if (to !== 'others')
+    return [send(to, { type: 'progress', decided: delivered, ballot: leader === 0 ? detourLeader : leader })];
+  const deafTo = Object.entries(silentTicks).flatMap(([id, ticks]) =>
+    ticks > patienceTicks ? Number(id) : [],
+  );
+  const progress = { type: 'progress', decided: delivered, ballot: leader } as const;
+  return [send(to, deafTo.length > 0 ? { ...progress, deafTo } : progress)];
+}
 
 const { must } = ruleMakers<LearnerFacts>();
 
 export const learnerRules: Rulebook<LearnerInput, LearnerFacts> = {
   begin: (input) => ({
     ...input,
+    silentTicks: Object.fromEntries(
+      [...Array(input.voters ?? 0).keys()].filter((id) => id !== input.id).map((id) => [id, 0]),
+    ),
     delivered: 0,
     heard: {},
     lastCommit: { ballot: 0, through: 0 },
     leader: 0,
+    detourLeader: 0,
     openFetch: null,
     furthest: null,
   }),
@@ -90,9 +127,11 @@ export const learnerRules: Rulebook<LearnerInput, LearnerFacts> = {
     const delivered =
       event.type === 'installed' ? event.slot : facts.delivered + provenBy(facts, event).length;
     recordFetches(facts, event, delivered);
+    recordSilences(facts, event);
     facts.lastCommit = commitIn(facts, event) ?? facts.lastCommit;
     facts.delivered = delivered;
     if (event.type === 'leaderChanged') facts.leader = event.ballot;
+    if (event.type === 'detourChanged') facts.detourLeader = event.detour?.ballot ?? 0;
     if (event.type === 'accept' && event.slot - delivered <= LOOKAHEAD_SLOTS) {
       const { slot, ballot, value } = event;
       if (ballot > (facts.heard[slot]?.ballot ?? 0)) facts.heard[slot] = { ballot, value };
@@ -119,7 +158,9 @@ export const learnerRules: Rulebook<LearnerInput, LearnerFacts> = {
       ({ event: { from, through }, before }) =>
         before.openFetch && through > before.delivered && [tell({ type: 'checkpointNeeded', from })],
     ),
-    must('reports its progress at every tick', 'tick', ({ after }) => report('others', after)),
+    must('reports its progress, and whom it does not hear, at every tick', 'tick', ({ after }) =>
+      report('others', after),
+    ),
     must(
       'looks for another source when its link to this one goes down',
       'linkDown',
@@ -130,7 +171,11 @@ export const learnerRules: Rulebook<LearnerInput, LearnerFacts> = {
       'progress',
       ({ event, after }) => !isVoter(event.from) && report(event.from, after),
     ),
-    must('tells non-voters of a change of leader', 'leaderChanged', ({ after }) => report('clients', after)),
+    must(
+      'tells non-voters of a change of leader or detour',
+      ['leaderChanged', 'detourChanged'],
+      ({ after }) => report('clients', after),
+    ),
     must(
       'as a non-voter, reports as soon as it can be heard',
       ['joined', 'linkUp'],

@@ -1,13 +1,16 @@
 import { type Effect, type Recipient, send, tell } from '../../../../machines/events.ts';
 import type { ProposerInput } from '../../../../machines/proposer-rules.ts';
 import { type Rulebook, ruleMakers, type Step } from '../rulebook.ts';
-import { isAmong, isMajority, ownerOf } from './common.ts';
+import { isAmong, isMajority, isVoter, ownerOf } from './common.ts';
 import {
   chosenThrough,
   endsReign,
+  hasSpareMajority,
+  isStuck,
   type Proposal,
   type ProposerFacts,
   recordProposer,
+  resigns,
   type Term,
 } from './proposer-facts.ts';
 
@@ -23,10 +26,14 @@ function waitsInVain({ leader, candidacy }: ProposerFacts, peer: number): boolea
   return !promises[peer] && grants.some(({ from }) => from === peer);
 }
 
-const needsCampaign = ({ event, before }: ProposerStep): boolean =>
-  before.isVoting
-    ? endsReign(before, event) || (event.type === 'linkDown' && waitsInVain(before, event.peer))
-    : event.type === 'voting' && before.leader === 0;
+function needsCampaign({ event, before }: ProposerStep): boolean {
+  if (!before.isVoting) return event.type === 'voting' && before.leader === 0;
+  if (event.type === 'tick' && resigns(before)) return false;
+  return endsReign(before, event) || (event.type === 'linkDown' && waitsInVain(before, event.peer));
+}
+
+const awaitsOwnPromise = ({ id, candidacy }: ProposerFacts): boolean =>
+  !!candidacy?.ballot && candidacy.grants.some(({ from }) => from === id) && !candidacy.promises[id];
 
 /** The phase of its campaign asks these voters, who have yet to answer. */
 function requestsOf({ candidacy, decided }: ProposerFacts): Effect[] {
@@ -43,11 +50,11 @@ function requestsOf({ candidacy, decided }: ProposerFacts): Effect[] {
 const acceptOf = (to: Recipient, { ballot }: Term, { slot, value }: Proposal): Effect =>
   send(to, { type: 'accept', slot, ballot, value });
 
-function remindersOf({ term, voters }: ProposerFacts, isDue: (ageTicks: number) => boolean): Effect[] {
+function remindersOf({ term, voters }: ProposerFacts, isDue: (proposal: Proposal) => boolean): Effect[] {
   if (!term) return [];
   const ids = Array.from({ length: voters }, (_, id) => id);
   return term.proposals
-    .filter(({ isChosen, ageTicks }) => !isChosen && isDue(ageTicks))
+    .filter((proposal) => !proposal.isChosen && isDue(proposal))
     .flatMap((proposal) =>
       ids.filter((id) => !proposal.voters[id]).map((id) => acceptOf(id, term, proposal)),
     );
@@ -79,13 +86,33 @@ const election = [
       event.type === 'tick' &&
       before.isVoting &&
       before.leader === 0 &&
-      (!before.candidacy || before.quietTicks + 1 >= before.patienceTicks),
+      (!before.candidacy ||
+        before.quietTicks + 1 >=
+          (hasSpareMajority(before) ? Math.min(3, before.patienceTicks) : before.patienceTicks)),
+  ),
+  insist(
+    'keeps its campaign while its own promise is being stored',
+    'tick',
+    ({ before }) => awaitsOwnPromise(before) && before.quietTicks < 8 * before.patienceTicks,
+    (step) => !beginsCampaign(step),
+  ),
+  insist(
+    'does not wait out its patience for a promise, if the others came at once and a spare voter could give it',
+    'tick',
+    ({ before }) =>
+      hasSpareMajority(before) &&
+      before.candidacy?.spareAtTicks === 0 &&
+      !awaitsOwnPromise(before) &&
+      before.usedNames.length === 1,
+    ({ after }) => after.quietTicks < 3,
   ),
   insist(
     'never waits long without a leader',
     'tick',
     ({ before }) => before.isVoting && before.leader === 0,
-    ({ after }) => after.quietTicks <= after.patienceTicks * (after.usedNames.length + 1) + after.voters,
+    ({ after }) =>
+      after.quietTicks <=
+      after.patienceTicks * (after.usedNames.length + (after.candidacy?.ballot ? 9 : 1)) + after.voters,
   ),
   must('opens a campaign with a trial vote', 'any', (step) => beginsCampaign(step) && requestsOf(step.after)),
   must(
@@ -96,22 +123,28 @@ const election = [
   ),
   must('asks again until it is answered', 'tick', (step) => !beginsCampaign(step) && requestsOf(step.after)),
   must(
-    'lets its acceptor hear a probe, unless it has a ballot of its own or another leader',
+    'lets its acceptor hear a probe, unless it has a ballot of its own or another leader that is not stuck',
     'probe',
-    ({ event: { from, campaign, decided }, before: { isVoting, term, candidacy, leader } }) =>
+    ({ event: { from, campaign, decided }, before: { isVoting, term, candidacy, leader, isFreed } }) =>
       isVoting &&
       !term &&
       !candidacy?.ballot &&
-      (leader === 0 || ownerOf(leader) === from) && [tell({ type: 'trialVote', from, campaign, decided })],
+      (leader === 0 || isFreed || ownerOf(leader) === from) && [
+        tell({ type: 'trialVote', from, campaign, decided }),
+      ],
   ),
 ];
 
 const following = [
   must(
-    'supports its leader while it hears from it',
+    'supports its leader while it hears from it, and says if it stalls itself',
     'tick',
-    ({ after: { isVoting, term, leader } }) =>
-      isVoting && !term && leader !== 0 && [send(ownerOf(leader), { type: 'support', ballot: leader })],
+    ({ after: { isVoting, term, leader, lostTicks } }) =>
+      isVoting &&
+      !term &&
+      leader !== 0 && [
+        send(ownerOf(leader), { type: 'support', ballot: leader, ...(lostTicks > 0 && { stalls: true }) }),
+      ],
   ),
   must(
     'passes a batch on to its leader, one hop at most',
@@ -120,6 +153,14 @@ const following = [
       !term &&
       leader !== 0 &&
       !relayed && [send(ownerOf(leader), { type: 'forward', batch, size, relayed: true })],
+  ),
+  must(
+    "without a leader, sends a non-voter's batch along its replica's detour",
+    'forward',
+    ({ event: { from, batch, size }, before: { leader, detourPeer } }) =>
+      leader === 0 &&
+      detourPeer !== null &&
+      !isVoter(from) && [send(detourPeer, { type: 'forward', batch, size, relayed: false })],
   ),
 ];
 
@@ -151,21 +192,44 @@ const leading = [
       ],
   ),
   must(
-    'announces how far its proposals are chosen, by a majority of votes under its ballot',
+    'announces how far its proposals are chosen, by a majority of votes under its ballot, and whether it is stuck',
     'any',
     ({ event, before, after: { term } }) =>
       term &&
       (event.type === 'tick' || event.type === 'probe' || chosenCount(term) !== chosenCount(before.term)) && [
-        send('voters', { type: 'commit', ballot: term.ballot, through: chosenThrough(term) }),
+        send('voters', {
+          type: 'commit',
+          ballot: term.ballot,
+          through: chosenThrough(term),
+          ...(isStuck(before, term) && { stuck: true }),
+        }),
       ],
   ),
-  must('repeats a proposal to those who have not voted after two ticks', 'tick', ({ after }) =>
-    remindersOf(after, (ageTicks) => ageTicks === 2),
+  must(
+    'resigns when it keeps stalling and a majority does not, unless that has just been in vain',
+    'tick',
+    ({ before }) =>
+      resigns(before) && [
+        send('others', { type: 'commit', ballot: before.leader, through: 0, resigned: true }),
+      ],
+  ),
+  must(
+    'repeats a proposal of under a mebibyte to those who have not voted after two ticks',
+    'tick',
+    ({ after }) => remindersOf(after, ({ ageTicks, bytes }) => ageTicks === 2 && bytes < 2 ** 20),
+  ),
+  insist(
+    'repeats a small proposal of its own on every tick once it is overdue',
+    'tick',
+    ({ after }) =>
+      !!after.term?.proposals.every(({ bytes, ageTicks }) => bytes > 0 && bytes < 100 && ageTicks > 4) &&
+      after.term.proposals.length > 0,
+    ({ after, effects }) => remindersOf(after, () => true).every((reminder) => isAmong(reminder, effects)),
   ),
   may('may repeat it later too', 'tick', (effect, { after }) =>
     isAmong(
       effect,
-      remindersOf(after, (ageTicks) => ageTicks > 2),
+      remindersOf(after, ({ ageTicks }) => ageTicks > 2),
     ),
   ),
   must(
@@ -186,6 +250,12 @@ export const proposerRules: Rulebook<ProposerInput, ProposerFacts> = {
     decided: 0,
     leader: 0,
     highestWon: 0,
+    highestResigned: 0,
+    isFreed: false,
+    hasResigned: false,
+    unheardBy: {},
+    detourPeer: null,
+    lostTicks: 0,
     quietTicks: 0,
     rejoiners: {},
     rivals: [],

@@ -3,7 +3,7 @@ import type { ReplicaEvent } from '../../../../machines/events.ts';
 import type { Received } from '../../../../machines/messages.ts';
 import { LOOKAHEAD_SLOTS, type Vote } from '../../../../machines/vocabulary.ts';
 import type { AcceptorFacts } from '../rules/acceptor.ts';
-import { accept, installed, type Scenario, valueFor, voteFor, when } from './scenario.ts';
+import { accept, installed, type Scenario, tick, valueFor, voteFor, when } from './scenario.ts';
 
 const input = { life: 'now' };
 
@@ -73,6 +73,25 @@ export const acceptorScenarios: Scenario<AcceptorInput, AcceptorFacts>[] = [
     opening: [...founded, accept(101, 1)],
     depth: 4,
     offers: (facts) => [...[0, 1, 2].map((from) => trialVote(0, from)), ...finishedWrites(facts)],
+  },
+  {
+    name: 'rival candidates while a promise is slow to be stored',
+    input,
+    opening: [...founded, prepare(101, 0, 0)],
+    depth: 6,
+    offers: (facts) => [tick, trialVote(0, 0), trialVote(0, 1), accept(101, 1), ...finishedWrites(facts)],
+  },
+  {
+    name: 'a disk that hung over one promise',
+    input,
+    opening: [
+      ...founded,
+      prepare(101, 0, 0),
+      ...Array.from({ length: 12 }, () => tick),
+      { type: 'stored', write: 1 },
+    ],
+    depth: 11,
+    offers: () => [tick, trialVote(0, 2)],
   },
   {
     name: "its own vote beside the leader's",

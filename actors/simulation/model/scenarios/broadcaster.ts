@@ -3,14 +3,15 @@ import type { ReplicaEvent } from '../../../../machines/events.ts';
 import type { BroadcasterFacts } from '../rules/broadcaster.ts';
 import { installed, type Scenario, tick, when } from './scenario.ts';
 
-const input = { life: 'me', pipeline: 2, patienceTicks: 2 };
+const input = { id: 3, life: 'me', pipeline: 2, patienceTicks: 2 };
 const submit: ReplicaEvent = { type: 'submit', size: 7 };
 const leaderChanged = (ballot: number): ReplicaEvent => ({ type: 'leaderChanged', ballot });
-const progress = (from: number, ballot: number): ReplicaEvent => ({
+const progress = (from: number, ballot: number, deafTo?: number[]): ReplicaEvent => ({
   type: 'progress',
   from,
   decided: 0,
   ballot,
+  ...(deafTo && { deafTo }),
 });
 
 const certified = (batches: string[]): ReplicaEvent => ({
@@ -68,12 +69,19 @@ export const broadcasterScenarios: Scenario<BroadcasterInput, BroadcasterFacts>[
         progress(2, 101),
         progress(2, 202),
         progress(0, 0),
+        progress(0, 101, [3]),
         progress(100, 303),
       ],
       ...[leaderChanged(101), tick],
       { type: 'linkDown', peer: 0 },
       { type: 'linkDown', peer: 1 },
     ],
+  },
+  {
+    name: 'a non-voter',
+    input: { ...input, id: 100 },
+    depth: 3,
+    offers: () => [submit, progress(0, 0), progress(0, 101)],
   },
   {
     name: 'checkpoints and the end of a session',

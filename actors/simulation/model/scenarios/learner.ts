@@ -12,11 +12,12 @@ const entries = (first: number, last: number, decided: number): ReplicaEvent => 
   decided,
 });
 
-const progress = (from: number, decided: number): ReplicaEvent => ({
+const progress = (from: number, decided: number, deafTo?: number[]): ReplicaEvent => ({
   type: 'progress',
   from,
   decided,
   ballot: 0,
+  ...(deafTo && { deafTo }),
 });
 
 const catchingUp = ({ delivered }: LearnerFacts): ReplicaEvent[] => [
@@ -59,6 +60,31 @@ export const learnerScenarios: Scenario<LearnerInput, LearnerFacts>[] = [
     ],
   },
   {
+    name: 'voters that fall silent, or do not hear it',
+    input: { subscribes: false, id: 0, voters: 3, patienceTicks: 1 },
+    depth: 5,
+    offers: () => [
+      ...[tick, progress(1, 0), progress(1, 1), progress(2, 2, [0]), progress(2, 2, [1])],
+      { type: 'linkUp', peer: 2 },
+    ],
+  },
+  {
+    name: 'a source that never answers',
+    input: { subscribes: false, id: 0, voters: 5, patienceTicks: 9 },
+    opening: [commit(102, 1), tick, tick, tick, tick],
+    depth: 5,
+    offers: () => [
+      tick,
+      progress(1, 1),
+      progress(2, 1),
+      progress(3, 0),
+      progress(3, 1, [0]),
+      progress(4, 1),
+      accept(102, 1),
+      commit(102, 1),
+    ],
+  },
+  {
     name: 'a non-voter keeps up',
     input: { subscribes: true },
     depth: 8,
@@ -74,6 +100,12 @@ export const learnerScenarios: Scenario<LearnerInput, LearnerFacts>[] = [
       installed(LOOKAHEAD_SLOTS - 1, null),
     ],
     depth: 3,
-    offers: () => [commit(100, LOOKAHEAD_SLOTS + 1), { type: 'leaderChanged', ballot: 100 }, tick],
+    offers: () => [
+      commit(100, LOOKAHEAD_SLOTS + 1),
+      { type: 'leaderChanged', ballot: 100 },
+      { type: 'detourChanged', detour: { peer: 1, ballot: 202 } },
+      progress(100, 0),
+      tick,
+    ],
   },
 ];

@@ -55,6 +55,21 @@ const accepted = (from: number, slot: number, ballot = 101): ReplicaEvent => ({
 const reject = (ballot: number): ReplicaEvent => ({ type: 'reject', from: 0, ballot });
 const rejoin = (life: string): ReplicaEvent => ({ type: 'rejoin', from: 2, life });
 const support = (from: number, ballot: number): ReplicaEvent => ({ type: 'support', from, ballot });
+const progress = (from: number, deafTo: number[]): ReplicaEvent => ({
+  type: 'progress',
+  from,
+  decided: 0,
+  ballot: 0,
+  deafTo,
+});
+const troubled = (ballot: number, trouble: 'stuck' | 'resigned'): ReplicaEvent => ({
+  type: 'commit',
+  from: ballot % 100,
+  ballot,
+  through: 0,
+  [trouble]: true,
+});
+const lateTick: ReplicaEvent = { type: 'tick', missed: 4 };
 
 const elected = [voting, grant(1, FIRST), grant(0, FIRST), promise(1, FIRST), promise(0, FIRST)];
 
@@ -105,6 +120,75 @@ export const proposerScenarios: ProposerScenario[] = [
       forward(0, 10, true),
       { type: 'linkDown', peer: 0 },
     ],
+  },
+  {
+    name: 'a leader that does not hear it',
+    input,
+    opening: [commit(100, 0)],
+    depth: 5,
+    offers: ({ isVoting }) => [
+      ...when(!isVoting, voting),
+      ...[progress(0, [1]), progress(0, [2]), progress(2, [1]), commit(100, 0), probe(0, 0)],
+    ],
+  },
+  {
+    name: 'batches for a leader that is out of reach',
+    input,
+    opening: [voting],
+    depth: 3,
+    offers: () => [
+      { type: 'detourChanged', detour: { peer: 2, ballot: 100 } },
+      { type: 'detourChanged', detour: null },
+      { type: 'forward', from: 100, batch: 'x@0#0', size: 10, relayed: false },
+      ...[forward(0), commit(100, 0)],
+    ],
+  },
+  {
+    name: 'a leader that is stuck, or resigns',
+    input,
+    opening: [commit(100, 0)],
+    depth: 5,
+    offers: ({ isVoting }) => [
+      ...when(!isVoting, voting),
+      ...[commit(100, 0), troubled(100, 'stuck'), troubled(100, 'resigned'), troubled(202, 'resigned')],
+      ...[probe(0, 0), probe(2, 0), tick, lateTick],
+    ],
+  },
+  {
+    name: 'a promise that does not come',
+    input: { ...input, patienceTicks: 6 },
+    opening: [voting, grant(1, FIRST), grant(0, FIRST)],
+    depth: 8,
+    offers: ({ usedNames }) =>
+      when(usedNames.length === 1, tick, promise(1, FIRST), grant(2, FIRST), probe(2, 0), probe(0, 0)),
+  },
+  {
+    name: 'a slot that is not chosen',
+    input: { ...input, patienceTicks: 3 },
+    opening: [...elected, forward(0), flush],
+    depth: 10,
+    offers: ({ term }) =>
+      when(
+        term,
+        tick,
+        support(0, 101),
+        ...(term?.proposals.length === 1 ? [accepted(0, 1), accepted(1, 1), forward(1, 2 ** 20), flush] : []),
+      ),
+  },
+  {
+    name: 'stalling in office',
+    input: { ...input, patienceTicks: 4 },
+    opening: [...elected, lateTick, support(0, 101)],
+    depth: 5,
+    offers: () => [tick, lateTick, support(2, 101), { type: 'support', from: 0, ballot: 101, stalls: true }],
+  },
+  {
+    name: 'elected again after resigning',
+    input: { ...input, patienceTicks: 4 },
+    opening: [...elected, lateTick, lateTick, support(0, 101), support(2, 101), lateTick, lateTick, lateTick],
+    depth: 8,
+    offers: (facts) =>
+      facts.term ? [lateTick, support(0, facts.leader), support(2, facts.leader)] : nextAnswer(facts),
   },
   {
     name: 'campaigning among rivals',
