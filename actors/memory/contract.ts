@@ -69,6 +69,7 @@ export interface ReplicatedMemory<T extends Footprint = Footprint> {
     isOwn: boolean,
     chains: readonly Chain<T>[],
     aborted: readonly number[],
+    forgottenThrough: Slot,
   ): void;
   /** Comes between the same two batches on every replica. */
   raiseFormat(format: Format): void;

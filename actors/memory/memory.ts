@@ -163,11 +163,12 @@ export class Memory implements ReplicatedMemory<DecodedTransaction> {
     isOwn: boolean,
     chains: readonly Chain<DecodedTransaction>[],
     aborted: readonly number[],
+    forgottenThrough: Slot,
   ): void {
     const scheduler = this.#scheduler;
     if (scheduler.closedBy) return;
     scheduler.refused.noteVerdicts(isOwn, chains, aborted);
-    const from = { origin, isOwn, slot: this.#heap.slot + 1 };
+    const from = { origin, isOwn, slot: this.#heap.slot + 1, forgottenThrough };
     if (scheduler.courtesy.noteVerdicts(from, chains, aborted)) scheduler.needsReview = true;
   }
 

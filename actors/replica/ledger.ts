@@ -62,7 +62,14 @@ export class Ledger {
     const chains = this.chainsIn(bytes);
     const aborts = certify(chains, slot, this.#history, (transaction) => this.#memory.apply(transaction));
     const aborted = aborts.map(({ index }) => index);
-    this.#memory.noteVerdicts(parseBatchId(batch).session, this.#ownBatches.has(batch), chains, aborted);
+    const isOwn = this.#ownBatches.has(batch);
+    this.#memory.noteVerdicts(
+      parseBatchId(batch).session,
+      isOwn,
+      chains,
+      aborted,
+      this.#history.forgottenThrough,
+    );
     const judged = chains.reduce((sum, { transactions }) => sum + transactions.length, 0);
     this.commits += judged - aborts.length;
     this.aborts += aborts.length;

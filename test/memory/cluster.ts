@@ -62,7 +62,13 @@ class Member {
     if (String(aborted) !== String(verdicts.aborted)) throw new Error(`Verdicts differ in slot ${slot}`);
     this.aborts += aborted.length;
     this.commits += chains.reduce((sum, chain) => sum + chain.transactions.length, 0) - aborted.length;
-    memory.noteVerdicts(origin?.name ?? 'stranger', origin === this, chains, aborted);
+    memory.noteVerdicts(
+      origin?.name ?? 'stranger',
+      origin === this,
+      chains,
+      aborted,
+      history.forgottenThrough,
+    );
     verdicts.all = chains
       .flatMap((chain) => chain.transactions)
       .map((_, index) => (aborted.includes(index) ? 'aborted' : 'committed'));

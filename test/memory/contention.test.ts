@@ -1,5 +1,7 @@
 import { RollbackError } from 'paxos-stm';
 import { expect, test } from 'vitest';
+import { encodeBatch, encodeTransaction } from '../../actors/memory/format/batch.ts';
+import { ByteWriter } from '../../actors/memory/format/bytes.ts';
 import { Cluster, seededRandom } from './cluster.ts';
 
 /** Keeps `count` callers busy on a member until `stop.isSet`. */
@@ -52,6 +54,54 @@ test('a slow replica gets its turn against a fast one', async () => {
   await cluster.run(Promise.all([fast.done, slow.done]));
   expect(Math.max(...slow.waits)).toBeLessThan(1000);
   expect(all[2].n).toBe(fast.waits.length + slow.waits.length);
+});
+
+test.each([
+  ['on a third replica', 2, (it) => it.hot++],
+  ['on a replica whose writes to the hot field read it', 0, (it) => [it.hot++, it.other]],
+])('a slow replica that keeps losing does not hold up another field %s', async (_where, member, writeHot) => {
+  const cluster = new Cluster();
+  const all = await cluster.share({ hot: 0, other: 0 });
+  cluster.members[1].delay = 400;
+  const stop = { isSet: false };
+  const hot = keepBusy(cluster, 0, 1, () => writeHot(all[0]), stop);
+  const other = keepBusy(cluster, member, 1, () => all[member].other++, stop);
+  await cluster.tick(5);
+  const slow = cluster.memories[1].atomic(() => all[1].hot++);
+  await cluster.run(slow, 8000);
+  stop.isSet = true;
+  await cluster.run(Promise.all([hot.done, other.done]));
+  expect(Math.max(...hot.waits)).toBeGreaterThan(640);
+  expect(Math.max(...other.waits)).toBeLessThan(10);
+});
+
+test('an origin that keeps claiming a field cannot hold a call back for ever', async () => {
+  const cluster = new Cluster(1);
+  const [it] = await cluster.share({ n: 0 });
+  await cluster.atomic(() => it.n++);
+  const [{ reads }] = cluster.memories[0].decode(cluster.log.at(-1).bytes)[0].transactions;
+  const writer = new ByteWriter();
+  const loser = encodeTransaction(writer, {
+    losses: 2 ** 32 - 1,
+    reads,
+    writes: [],
+    creations: [],
+    changes: [],
+  });
+  const claim = async () => {
+    cluster.append(encodeBatch(writer, [{ start: 0, transactions: [loser] }]));
+    await cluster.tick();
+  };
+  await claim();
+  const call = cluster.memories[0].atomic(() => it.n++);
+  let seconds = 0;
+  for (; it.n < 2 && seconds < 60; seconds++) {
+    cluster.now += 1000;
+    await claim();
+  }
+  expect(seconds).toBeGreaterThan(8);
+  expect(seconds).toBeLessThanOrEqual(17);
+  await call;
 });
 
 test.each([0, 1])('a big transaction on replica %i gets its turn against many small ones', async (member) => {

@@ -5,7 +5,10 @@ import type { Cancel, Clock } from '../../ports.ts';
 import type { TransactionRecord } from '../format/batch.ts';
 import { FieldFilter } from '../objects/fields.ts';
 
-/** A transaction that has lost this often may be losing because the write history turns over while it travels. Only a pause helps. */
+/**
+ * A transaction that is older than the write history loses whatever it read, and only a pause of all writes
+ * helps. One late arrival is no reason for that, so it must have lost this often.
+ */
 const LOSSES_TO_CLAIM_ALL = 6;
 /** A claimant may have crashed. The wait doubles with each loss, until it suits the slowest replica. */
 const FIRST_WAIT_MS = 40;
@@ -16,11 +19,14 @@ interface BatchPlace {
   readonly origin: Session;
   readonly isOwn: boolean;
   readonly slot: Slot;
+  /** The last slot whose writes the history had forgotten when the batch was certified. */
+  readonly forgottenThrough: Slot;
 }
 
 interface Claim extends BatchPlace {
   readonly reads: FieldFilter;
   readonly coversAll: boolean;
+  readonly madeAtMs: number;
   readonly expiresAtMs: number;
 }
 
@@ -62,9 +68,11 @@ export class Courtesy {
   }
 
   /** Own claims also carry this replica's other transactions past the claims that came later. */
-  holdsBack(writes: readonly Field[]): boolean {
+  holdsBack({ writes, waitingSinceMs }: { writes: readonly Field[]; waitingSinceMs: number }): boolean {
     for (const claim of this.#claims) {
       if (claim.isOwn) break;
+      // An origin that makes claim after claim must not hold a call back for ever.
+      if (claim.madeAtMs > waitingSinceMs + LONGEST_WAIT_MS) break;
       if (claim.coversAll || claim.reads.hasAny(writes)) return true;
     }
     return false;
@@ -80,21 +88,25 @@ export class Courtesy {
   }
 
   #claim(from: BatchPlace, chains: readonly Chain<TransactionRecord>[], aborted: readonly number[]): void {
-    const transactions: TransactionRecord[] = [];
-    for (const chain of chains) for (const transaction of chain.transactions) transactions.push(transaction);
+    const losers = new Set(aborted);
     const reads = new FieldFilter();
     let mostLosses = 0;
-    for (const index of aborted) {
-      const loser = transactions[index];
-      if (!loser) continue;
-      mostLosses = Math.max(mostLosses, loser.losses + 1);
-      reads.addAll(loser.reads);
+    let coversAll = false;
+    let index = 0;
+    for (const { start, transactions } of chains) {
+      for (const transaction of transactions) {
+        if (!losers.has(index++)) continue;
+        const losses = transaction.losses + 1;
+        mostLosses = Math.max(mostLosses, losses);
+        coversAll ||= start < from.forgottenThrough && losses >= LOSSES_TO_CLAIM_ALL;
+        reads.addAll(transaction.reads);
+      }
     }
     if (reads.isEmpty || this.#claims.length >= MAX_CLAIMS) return;
     const waitMs = Math.min(LONGEST_WAIT_MS, FIRST_WAIT_MS * 2 ** (mostLosses - 1));
     if (from.isOwn) this.lastOwnClaimAt = from.slot;
-    const coversAll = mostLosses >= LOSSES_TO_CLAIM_ALL;
-    this.#claims.push({ ...from, reads, coversAll, expiresAtMs: this.#clock.now() + waitMs });
+    const madeAtMs = this.#clock.now();
+    this.#claims.push({ ...from, reads, coversAll, madeAtMs, expiresAtMs: madeAtMs + waitMs });
     this.#setTimer();
   }
 

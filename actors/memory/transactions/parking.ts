@@ -35,8 +35,10 @@ export class Parking {
   }
 
   /** Judges by the call's latest attempt. */
-  mustWait({ reads, writes }: Call, wanted = this.#wanted): boolean {
-    return this.#uncertified.hasAny(reads) || wanted.hasAny(writes) || this.#courtesy.holdsBack(writes);
+  mustWait(call: Call, wanted = this.#wanted): boolean {
+    return (
+      this.#uncertified.hasAny(call.reads) || wanted.hasAny(call.writes) || this.#courtesy.holdsBack(call)
+    );
   }
 
   waitsFor({ writes }: Call): boolean {
@@ -46,7 +48,7 @@ export class Parking {
   add(call: Call): void {
     call.stage = 'waiting';
     this.#calls.push(call);
-    this.#wanted.addAll(call.reads);
+    this.#reserveReads(call, this.#wanted);
   }
 
   /** Brings `isDue` up to date, after something that calls waited for has ended. */
@@ -55,7 +57,7 @@ export class Parking {
     this.#calls = this.#inOrder();
     this.isDue = this.#calls.some((call) => {
       if (!this.mustWait(call, wanted)) return true;
-      wanted.addAll(call.reads);
+      this.#reserveReads(call, wanted);
       return false;
     });
     if (!this.isDue) this.#wanted = wanted;
@@ -79,6 +81,11 @@ export class Parking {
       if (losses > 0 && !isAnswered) through = Math.min(through, lostAt - 1);
     }
     return through;
+  }
+
+  /** A call that gives way to another replica may wait for seconds, and must not pass that on to other fields. */
+  #reserveReads(call: Call, wanted: FieldFilter): void {
+    if (!this.#courtesy.holdsBack(call)) wanted.addAll(call.reads);
   }
 
   #inOrder(): Call[] {
