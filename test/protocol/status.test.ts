@@ -47,7 +47,7 @@ describe('a replica that cannot commit', () => {
     const call = track(append(cluster, 100, 'a'));
     await cluster.run(2 * STALL_MS);
 
-    for (const id of hung) expect(cluster.stm(id).status()).toMatchObject({ cause: 'diskHangs' });
+    for (const id of hung) expect(cluster.stm(id).status().cause).toBe('diskHangs');
     expect(cluster.stm(well).status().cause).toMatch(/notStored|noLeader/);
     expect(cluster.stm(well).status().waitingFor).toContain(hung[0]);
     for (const id of cluster.ids) {
@@ -127,6 +127,30 @@ describe('a replica that cannot commit', () => {
     expect(cluster.stm(other).status()).toMatchObject({ phase: 'suspended', cause: 'electing' });
     await cluster.run(2 * STALL_MS);
     expect(cluster.stm(other).status()).toMatchObject({ phase: 'suspended', cause: 'noLeader' });
+  });
+
+  test('says that it is overloaded while too much waits for its disk', async () => {
+    const cluster = await clusterWithLog();
+    const [, follower] = byRole(cluster);
+    const { storage } = replicaOf(cluster.stm(follower)).engine;
+    const backlog = vi.spyOn(storage, 'backlogBytes', 'get').mockReturnValue(2 ** 30);
+    await cluster.run(STALL_MS);
+    expect(cluster.stm(follower).status()).toMatchObject({ phase: 'suspended', cause: 'overloaded' });
+    backlog.mockRestore();
+    await expectAllHealthy(cluster);
+  });
+
+  test('says that it is behind while it cannot fetch what it missed', async () => {
+    const cluster = await clusterWithLog();
+    const [leader, follower] = byRole(cluster);
+    cluster.network.filter = (flight) =>
+      flight.to !== follower || !(flight.carries('accept') || flight.carries('entries'));
+    track(append(cluster, follower, 'a'));
+    await cluster.run(2 * STALL_MS);
+    expect(cluster.stm(follower).status()).toMatchObject({ phase: 'suspended', cause: 'behind' });
+    expect(cluster.stm(leader).status()).toMatchObject(HEALTHY);
+    cluster.network.filter = undefined;
+    await expectAllHealthy(cluster);
   });
 
   test.each([

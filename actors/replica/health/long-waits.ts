@@ -37,7 +37,7 @@ export function warnerOf({ logger }: CommonOptions, { console }: Ports): LongWai
 
 const NOT_STARTED = 'The replica has not been started. Call start().';
 const BUSY =
-  'The cluster commits, so the wait is behind other transactions: there are too many, or they change the same fields.';
+  'No fault is known. Transactions may be very large, too many at once, or in conflict over the same fields.';
 
 /** Warns when calls have waited unusually long: once, however many they are and however long it lasts. */
 export class LongWaits {
