@@ -58,7 +58,7 @@ describe('the replay', () => {
     ['a failed call that commits', /failed, yet/, ({ last }) => Object.assign(last, { outcome: 'failed' })],
     [
       'a rollback that commits',
-      /failed, yet/,
+      /ended in rollback/,
       ({ commit }) => commit(clear({ ending: 'rollback' }), ['undefined'], { outcome: 'unknown' }),
     ],
     ['a retry that commits', /ended in retry/, ({ commit }) => commit(clear({ retries: 1 }), ['undefined'])],
@@ -72,7 +72,7 @@ describe('the replay', () => {
       /run that did not commit/,
       ({ transcript, last }) => Object.assign(last, { answer: transcript.addRun(last, ['true', '1']) }),
     ],
-    ['a commit in the past', /ordered before/, ({ last }) => Object.assign(last, { earliest: 2 })],
+    ['a commit in the past', /ordered before/, ({ last }) => Object.assign(last, { begunAfter: 2 })],
     ['a stamp from nowhere', /no program made/, ({ transcript }) => transcript.order.push(9)],
     [
       'a fork',
@@ -154,7 +154,7 @@ describe('on one replica', () => {
     const { cluster, transcript, client } = await start([source.nextSelector()]);
     const unused = new Set([...subject.reads, ...subject.writes, subject.drop]);
     while (unused.size > 0) {
-      const programs = [0, 1, 2, 3].map(() => source.next(subject, client.keepsakeTags));
+      const programs = [0, 1, 2, 3].map(() => source.next(source.nextFocus(), client.keepsakeTags));
       await cluster.settle(Promise.all(programs.map((program) => client.call(program, undefined))));
       client.audit([subject.label]);
       for (const { program, answer } of transcript.calls.slice(-programs.length))
@@ -164,7 +164,7 @@ describe('on one replica', () => {
     expect(findMismatch(transcript)).toBeUndefined();
   });
 
-  test.each(ODDITIES)('$name does not cost its neighbours their commit', async (oddity) => {
+  test.each(ODDITIES)('$name is refused, and its neighbours commit', async (oddity) => {
     const { cluster, transcript, client } = await start();
     const callAll = (...programs) => cluster.settle(Promise.all(programs.map((each) => client.call(each))));
     await callAll(programOf([stepOf('add', 4)]));
@@ -173,6 +173,10 @@ describe('on one replica', () => {
     );
     client.audit(['set']);
     expect(findMismatch(transcript)).toBeUndefined();
-    expect([transcript.calls[1].outcome, transcript.calls[3].outcome]).toEqual(['committed', 'committed']);
+    expect(transcript.calls.slice(1).map(({ outcome }) => outcome)).toEqual([
+      'committed',
+      'failed',
+      'committed',
+    ]);
   });
 });

@@ -108,11 +108,11 @@ export class Clients {
   #startPrograms(first: Client): void {
     const random = this.#random;
     const { source } = this.programs;
-    const subject = random.pick(source.subjects);
-    for (let left = random.pick([1, 2, 2, 3, 4]); left > 0; left--) {
+    const focus = source.nextFocus();
+    for (let left = random.pick([1, 2, 3, 3, 5]); left > 0; left--) {
       const client = random.chance(0.3) ? first : this.#activeClient(random.pick(this.#cluster.ids));
       if (!client || client.pending >= MAX_PENDING_PER_CLIENT) continue;
-      const program = source.next(subject, client.programs.keepsakeTags);
+      const program = source.next(focus, client.programs.keepsakeTags);
       client.pending++;
       void client.programs.call(program, this.#signalAfter(program.timeoutMs)).then(() => client.pending--);
     }

@@ -101,7 +101,7 @@ const PROGRAM_SIGNS: Signs<ProgramCall> = {
     !!program.oddity && outcome === 'failed' && runs > program.retries,
   'held object stored again': ({ program, outcome }) =>
     outcome === 'committed' &&
-    program.steps.some(({ action, tag }) => action.name === 'storeAgain' && tag > 0),
+    program.steps.some(({ action, tag }) => action.name.startsWith('storeAgain') && tag > 0),
 };
 
 const FALLBACK = 'older checkpoint used';

@@ -4,6 +4,8 @@ const ACCESS = 'actors/memory/handles/access.ts';
 const ARRAY = 'actors/memory/handles/array.ts';
 const COLLECTION = 'actors/memory/handles/collection.ts';
 const RECORD = 'actors/memory/handles/record.ts';
+const OUTBOX = 'actors/memory/transactions/outbox.ts';
+const CHANGES = 'actors/memory/transactions/change-list.ts';
 const ATTEMPT = 'actors/memory/transactions/attempt.ts';
 
 const MISSED_CONFLICTS = [
@@ -54,13 +56,39 @@ const MISSED_CONFLICTS = [
     'actors/memory/handles/handle.ts',
     ["if (cell.type.kind === 'date') track(cell, 0);", ''],
   ),
+  mutant('removed-elements-not-read', 'A pop or splice has not read what it returns.', ACCESS, [
+    'for (let index = start; index < start + count; index++) attempt.read(cell, index);',
+    '',
+  ]),
+  mutant(
+    'answer-from-open-chain',
+    'A body that writes nothing is answered from writes that may yet abort.',
+    'actors/memory/transactions/scheduler.ts',
+    ['chain?.writes.hasAny(attempt.reads)', 'chain?.writes.hasAny([])'],
+  ),
 ];
 
 const WRONG_EFFECTS = [
-  mutant('nested-throw-commits', 'The writes of a nested body that threw are still sent.', ATTEMPT, [
-    'const lists = [this.writes, this.changes, this.stores,',
-    'const lists = [this.writes, this.stores,',
+  mutant('undecodable-value-sent', 'A value that does not decode goes into a batch.', OUTBOX, [
+    "readBack('a value that this transaction stores', () => decodeTransaction(bytes))",
+    'undefined',
   ]),
+  mutant('nested-throw-commits', 'The writes of a nested body that threw are still sent.', ATTEMPT, [
+    'this.changes.undoNested(depth);',
+    '',
+  ]),
+  mutant(
+    'write-merged-across-move',
+    'Two writes to one place become one across a splice or clear.',
+    CHANGES,
+    ['index < (this.#lastMoveOf?.get(change.id) ?? 0)', 'index < 0'],
+  ),
+  mutant(
+    'write-merged-into-outer-body',
+    'A nested write replaces an outer one, and outlives a throw.',
+    CHANGES,
+    ['index < (this.#savepoints?.at(-1)?.length ?? 0)', 'index < 0'],
+  ),
   mutant(
     'nested-throw-keeps-draft',
     "A nested body that threw leaves its change in a wrapper's value.",

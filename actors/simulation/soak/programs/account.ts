@@ -20,6 +20,7 @@ export function describeCall(call: ProgramCall, seen?: string[], expected = seen
     program.isFresh && 'fresh',
     program.retries > 0 && `retries: ${program.retries}`,
     `ends by ${program.ending}`,
+    program.yields && 'rolls back after a conflict',
     `runs: ${runs}`,
     outcome,
   ];

@@ -96,6 +96,8 @@ const array = defineSubject('array', {
   },
   writes: {
     set: (items, { key, value }) => Reflect.set(items, key, value),
+    setAll: (items, { value }) => void items.fill(value),
+    setLast: (items, { value }) => Reflect.set(items, Math.max(0, items.length - 1), value),
     delete: (items, { key }) => delete items[key],
     push: (items, { value }) => items.push(value, -value),
     pop: (items) => items.pop(),
@@ -125,11 +127,10 @@ const longArray = defineSubject('long array', {
   },
   writes: {
     set: (items, { key, value }) => Reflect.set(items, spreadIndex(key), value),
-    replaceMany: (items, { key, value }) =>
-      items.splice(key, LONG_SPLICE, ...range(LONG_SPLICE, value)).length,
+    replaceMany: (items, { key, value }) => items.splice(key, LONG_SPLICE, ...range(LONG_SPLICE, value)),
     replaceFew: (items, { key, value }) => items.splice(spreadIndex(key), 2, value, value),
     truncateOrExtend: (items, { value }) =>
-      items.length > LONG_SPLICE ? items.splice(2).length : items.push(...range(LONG_SPLICE + 10, value)),
+      items.length > LONG_SPLICE ? items.splice(2) : items.push(...range(LONG_SPLICE + 10, value)),
     shift: (items) => items.shift(),
   },
 });

@@ -1,5 +1,13 @@
 import { Tally } from './kit.ts';
-import { defineSubject, type Item, KEY_COUNT, range, type Scene, type Subject } from './subject.ts';
+import {
+  type Arguments,
+  defineSubject,
+  type Item,
+  KEY_COUNT,
+  range,
+  type Scene,
+  type Subject,
+} from './subject.ts';
 
 const accounts = defineSubject('marked class', {
   create: ({ Account }) => ({ first: new Account(), second: new Account() }),
@@ -62,11 +70,25 @@ interface Shelf {
 export const itemsOnShelf = (registry: Scene['registry']): Item[] =>
   (registry.get<Shelf>(SHELF)?.places ?? []).filter((item) => item !== null);
 
-const newItem = (tag: number): Item => ({ tag, parts: [{ size: tag }], count: 0, next: null });
+/** `serial` tells apart the items that one step makes. */
+function newItem(value: number, serial = KEY_COUNT): Item {
+  return { tag: 10 * value + serial, parts: [{ size: value }], count: 0, next: null };
+}
+
 const after = (key: number): number => (key + 1) % KEY_COUNT;
 
+/** A freed object has the last state that this replica saw, which the twin cannot know. So it is given one. */
+function takeKeepsake({ tag, value }: Arguments, scene: Scene): Item | null {
+  const item = scene.keepsake(tag);
+  return item ? Object.assign(item, { count: value, next: null }) : null;
+}
+
 const shelf = defineSubject<Shelf>(SHELF, {
-  create: () => ({ places: range(KEY_COUNT).map(() => null), favourites: new Set(), notes: new Map() }),
+  create: (_, { value }) => ({
+    places: range(KEY_COUNT).map((key) => newItem(value, key)),
+    favourites: new Set(),
+    notes: new Map(),
+  }),
   reads: {
     item: ({ places }, { key }) => places[key],
     counts: ({ places }) => places.map((item) => item?.count),
@@ -92,11 +114,10 @@ const shelf = defineSubject<Shelf>(SHELF, {
       if (!favourites.delete(item)) favourites.add(item);
       notes.set(item, value);
     },
-    storeAgain({ places }, { key, value, tag }, scene) {
-      const item = scene.keepsake(tag);
-      if (!item) return undefined;
-      // A freed object has the last state that this replica saw, which the twin cannot know.
-      places[key] = Object.assign(item, { count: value, next: null });
+    storeAgain: ({ places }, args, scene) => Reflect.set(places, args.key, takeKeepsake(args, scene)),
+    storeAgainAsKey({ notes }, args, scene) {
+      const item = takeKeepsake(args, scene);
+      if (item) notes.set(item, args.value);
       return item;
     },
   },

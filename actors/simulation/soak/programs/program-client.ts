@@ -1,4 +1,4 @@
-import { messageOf, OutcomeUnknownError, PaxosStmError } from '../../../errors.ts';
+import { messageOf, OutcomeUnknownError } from '../../../errors.ts';
 import { RollbackError } from '../../../memory/errors.ts';
 import type { Registry, TransactionContext } from '../../../memory/transactions/context.ts';
 import type { Stm } from '../../../replica/stm.ts';
@@ -6,7 +6,7 @@ import { isExcusedByFault } from '../workload.ts';
 import { describeCall } from './account.ts';
 import { SHARED_KIT } from './kit.ts';
 import { itemsOnShelf } from './objects.ts';
-import { isDiscarded, mustBeFresh, type Program, type Step } from './program.ts';
+import { isCommitting, mustBeFresh, type Program, type Step } from './program.ts';
 import { render, renderLabels } from './render.ts';
 import type { Item, Scene } from './subject.ts';
 import type { ProgramCall, Run, Transcript } from './transcript.ts';
@@ -62,14 +62,14 @@ export class ProgramClient {
   async call(program: Program, signal: AbortSignal | undefined): Promise<void> {
     const transcript = this.#transcript;
     const own = this.#position();
-    const isBoundByAll = mustBeFresh(program) || (program.isWriter && !isDiscarded(program));
-    const call = transcript.begin(this.#name, program, isBoundByAll ? transcript.order.length : own);
+    const call = transcript.begin(this.#name, program, mustBeFresh(program) ? transcript.order.length : own);
     const notified: Run[] = [];
     const body = (tx: TransactionContext): Run => this.#runBody(tx, call, notified);
     try {
       call.answer = await this.#stm.atomic(body, { fresh: program.isFresh, signal });
       call.outcome = 'committed';
-      if (isDiscarded(program) || program.oddity?.refusal) this.#complain(call, 'that had to fail resolved');
+      if (!isCommitting(call.answer.ending) || program.oddity)
+        this.#complain(call, 'that had to fail resolved');
     } catch (error) {
       this.#noteRejection(call, error, signal);
     }
@@ -104,7 +104,7 @@ export class ProgramClient {
   }
 
   #runBody(tx: TransactionContext, call: ProgramCall, notified: Run[]): Run {
-    const { steps, isWriter, oddity, ending } = call.program;
+    const { steps, isWriter, oddity } = call.program;
     const scene = this.#sceneOf(tx.registry);
     const run = this.#transcript.addRun(
       call,
@@ -115,8 +115,9 @@ export class ProgramClient {
       if (!tx.registry.has(ORDER)) tx.registry.set(ORDER, new Set());
       tx.registry.get<Set<number>>(ORDER)?.add(run.stamp);
     }
-    if (run.isRetried) tx.retry();
-    if (oddity) tx.registry.set(`oddity ${call.number}`, oddity.create());
+    const { ending } = run;
+    if (ending === 'retry') tx.retry();
+    if (oddity) tx.registry.set('oddity', oddity.create());
     if (ending === 'throw') throw new Thrown(run);
     if (ending === 'rollback') tx.rollback(new Thrown(run));
     return ending === 'commit' ? tx.commit(run) : run;
@@ -139,13 +140,10 @@ export class ProgramClient {
 
   #noteRejection(call: ProgramCall, error: unknown, signal: AbortSignal | undefined): void {
     if (error instanceof OutcomeUnknownError) return;
-    const { oddity } = call.program;
     const reason = error instanceof RollbackError ? error.reason : error;
-    const code = error instanceof PaxosStmError ? error.code : undefined;
-    const isRefusal = oddity && (!oddity.refusal || oddity.refusal === code);
     call.outcome = 'failed';
     if (reason instanceof Thrown) call.answer = reason.run;
-    else if (!isRefusal && !isExcusedByFault(error, signal))
+    else if (!call.program.oddity?.isRefusal(error) && !isExcusedByFault(error, signal))
       this.#complain(call, `rejected with: ${messageOf(error)}`);
   }
 

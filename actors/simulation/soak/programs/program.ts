@@ -16,6 +16,8 @@ export interface Step extends Arguments {
   nesting: 'plain' | 'fresh' | 'undone' | undefined;
 }
 
+export type Ending = 'return' | 'commit' | 'rollback' | 'throw' | 'retry';
+
 /** The body of one transaction, and how it is called. */
 export interface Program {
   steps: readonly Step[];
@@ -23,12 +25,21 @@ export interface Program {
   isWriter: boolean;
   /** This many runs of the body end in `tx.retry()`. */
   retries: number;
-  ending: 'return' | 'commit' | 'rollback' | 'throw';
-  /** Stored after the steps. */
+  ending: Ending;
+  /** After a conflict it rolls back instead, as a body does that finds its work done by another. */
+  yields: boolean;
+  /** It tries to store this after its steps. */
   oddity: Oddity | undefined;
   isFresh: boolean;
   /** When its signal is to fire, if it has one. */
   timeoutMs: number | null;
+}
+
+/** Steps prefer these, so that programs which run at once often want the same thing. */
+export interface Focus {
+  subject: Subject;
+  write: Action;
+  key: number;
 }
 
 /** Draws the programs of one run. */
@@ -36,21 +47,33 @@ export class ProgramSource {
   readonly subjects: readonly Subject[];
   readonly #random: Random;
   #lastValue = 0;
+  #unwatched: readonly Action[] = [];
 
   constructor(random: Random, subjects = drawSubjects(random)) {
     this.#random = random;
     this.subjects = subjects;
   }
 
-  /** Most of its steps use `subject`. `tags` names the keepsakes of the replica that will run it. */
-  next(subject: Subject, tags: readonly number[]): Program {
+  /** What the programs of one burst have in common. */
+  nextFocus(): Focus {
+    const subject = this.#random.pick(this.subjects);
+    return { subject, write: this.#random.pick(subject.writes), key: this.#random.below(KEY_COUNT) };
+  }
+
+  /** `tags` names the keepsakes of the replica that will run it, oldest first. */
+  next(focus: Focus, tags: readonly number[]): Program {
     const random = this.#random;
     const isWriter = random.chance(0.8);
-    const steps = Array.from({ length: 1 + random.below(3) }, (): Step => {
-      const { reads, writes, drop } = random.chance(0.85) ? subject : random.pick(this.subjects);
-      const actions = !isWriter || random.chance(0.4) ? reads : random.chance(0.03) ? [drop] : writes;
-      const nesting = random.chance(0.15) ? random.pick(NESTINGS) : undefined;
-      return { ...this.#stepOf(random.pick(actions)), tag: tags.length > 0 ? random.pick(tags) : 0, nesting };
+    const steps = Array.from({ length: 1 + random.below(random.chance(0.85) ? 3 : 8) }, (): Step => {
+      const action = this.#drawAction(random.chance(0.85) ? focus : this.nextFocus(), isWriter);
+      return {
+        action,
+        key: random.chance(0.5) ? focus.key : random.below(KEY_COUNT),
+        value: ++this.#lastValue,
+        // The oldest is the likeliest to have been freed, and to be stored by two replicas at once.
+        tag: tags[random.chance(0.6) ? 0 : random.below(tags.length)] ?? 0,
+        nesting: random.chance(0.15) ? random.pick(NESTINGS) : undefined,
+      };
     });
     const ending = random.pick(random.chance(0.85) ? COMMITTING : DISCARDING);
     return {
@@ -58,25 +81,26 @@ export class ProgramSource {
       isWriter,
       retries: random.chance(0.08) ? 1 + random.below(4) : 0,
       ending,
+      yields: isWriter && random.chance(0.15),
       oddity: isWriter && ending === 'return' && random.chance(0.08) ? random.pick(ODDITIES) : undefined,
       isFresh: random.chance(isWriter ? 0.05 : 0.5),
       timeoutMs: random.chance(0.1) ? random.pick([0, 2, 10, 300]) : null,
     };
   }
 
-  /** A read for a watcher to repeat. */
+  /** A read for a watcher to repeat. None comes twice before all have come once. */
   nextSelector(): Step {
-    return this.#stepOf(this.#random.pick(this.#random.pick(this.subjects).reads));
+    if (this.#unwatched.length === 0) this.#unwatched = this.subjects.flatMap(({ reads }) => reads);
+    const action = this.#random.pick(this.#unwatched);
+    this.#unwatched = this.#unwatched.filter((other) => other !== action);
+    return { action, key: this.#random.below(KEY_COUNT), value: 0, tag: 0, nesting: undefined };
   }
 
-  #stepOf(action: Action): Step {
-    return {
-      action,
-      key: this.#random.below(KEY_COUNT),
-      value: ++this.#lastValue,
-      tag: 0,
-      nesting: undefined,
-    };
+  #drawAction({ subject, write }: Focus, mayWrite: boolean): Action {
+    const random = this.#random;
+    if (!mayWrite || random.chance(0.4)) return random.pick(subject.reads);
+    if (random.chance(0.03)) return subject.drop;
+    return random.chance(0.3) ? write : random.pick(subject.writes);
   }
 }
 
@@ -90,7 +114,13 @@ function drawSubjects(random: Random): readonly Subject[] {
   return [...drawn];
 }
 
-export const isDiscarded = ({ ending }: Program): boolean => ending === 'rollback' || ending === 'throw';
+/** How the body ends when it has run `runsBefore` times already. */
+export function endingOf({ retries, yields, ending }: Program, runsBefore: number): Ending {
+  if (runsBefore < retries) return 'retry';
+  return yields && runsBefore > retries ? 'rollback' : ending;
+}
+
+export const isCommitting = (ending: Ending): boolean => ending === 'return' || ending === 'commit';
 
 export const mustBeFresh = ({ isFresh, steps }: Program): boolean =>
   isFresh || steps.some(({ nesting }) => nesting === 'fresh');

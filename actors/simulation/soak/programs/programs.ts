@@ -5,7 +5,7 @@ import { ProgramClient } from './program-client.ts';
 import { findMismatch } from './replay.ts';
 import { Transcript } from './transcript.ts';
 
-const WATCHERS_PER_CLIENT = 2;
+const WATCHERS_PER_CLIENT = 4;
 
 /** The programs of one run: where they come from, who runs them, and what they were told. */
 export class Programs {

@@ -1,5 +1,5 @@
 import { describeCall, describeLastWrites, describeStep } from './account.ts';
-import { isDiscarded } from './program.ts';
+import { isCommitting } from './program.ts';
 import { renderLabels } from './render.ts';
 import type { Audit, ProgramCall, Run, Sighting, Transcript } from './transcript.ts';
 import { Twin } from './twin.ts';
@@ -26,10 +26,10 @@ function findWrongOutcome(calls: readonly ProgramCall[], committed: readonly Run
   for (const [position, run] of committed.entries()) {
     const { call } = run;
     if (positions.has(call)) return blame(call, 'committed twice');
-    if (call.outcome === 'failed' || isDiscarded(call.program)) return blame(call, 'failed, yet committed');
-    if (run.isRetried) return blame(call, 'committed a run that ended in retry');
+    if (call.outcome === 'failed') return blame(call, 'failed, yet committed');
+    if (!isCommitting(run.ending)) return blame(call, `committed a run that ended in ${run.ending}`);
     if (call.answer && call.answer !== run) return blame(call, 'got the result of a run that did not commit');
-    if (position < call.earliest) return blame(call, 'is ordered before one that had already committed');
+    if (position < call.begunAfter) return blame(call, 'is ordered before one that had already committed');
     positions.set(call, position);
   }
   const lost = calls.find((call) => isInOrder(call) && (positions.get(call) ?? call.latest) >= call.latest);

@@ -22,7 +22,7 @@ export const KEY_COUNT = 4;
 export interface Arguments {
   /** Below `KEY_COUNT`. */
   key: number;
-  /** Positive, and used by no other step of the run. */
+  /** For a write: positive, and used by no other step of the run. */
   value: number;
   /** The tag of a keepsake, or 0 if the application holds none. */
   tag: number;
@@ -48,7 +48,7 @@ export interface Subject {
 type Uses<T> = Record<string, (target: T, args: Arguments, scene: Scene) => unknown>;
 
 interface Definition<T> {
-  create(kit: Kit): T;
+  create(kit: Kit, args: Arguments): T;
   /** Each should read little, since one read that is tracked hides another that is not. */
   reads: Uses<T>;
   writes: Uses<T>;
@@ -62,7 +62,7 @@ export function defineSubject<T>(label: string, { create, reads, writes }: Defin
       isWrite,
       run(scene, args) {
         const { registry, kit } = scene;
-        if (isWrite && !registry.has(label)) registry.set(label, create(kit));
+        if (isWrite && !registry.has(label)) registry.set(label, create(kit, args));
         const target = registry.get<T>(label);
         return target === undefined ? 'absent' : use(target, args, scene);
       },

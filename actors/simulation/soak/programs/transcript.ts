@@ -1,5 +1,5 @@
 import type { Outcome } from '../history.ts';
-import type { Program, Step } from './program.ts';
+import { type Ending, endingOf, type Program, type Step } from './program.ts';
 
 /** One run of a program's body that got through its steps. */
 export interface Run {
@@ -8,7 +8,7 @@ export interface Run {
   stamp: number;
   /** What each step returned. */
   seen: string[];
-  isRetried: boolean;
+  ending: Ending;
 }
 
 /** One call of `atomic`. A position is a number of committed programs, and so names a state. */
@@ -20,7 +20,9 @@ export interface ProgramCall {
   runs: number;
   /** The run whose result, rollback or error the caller got. */
   answer: Run | undefined;
-  /** The oldest state that it may have seen. */
+  /** The newest state on any replica when it began. Its own commit comes later. */
+  begunAfter: number;
+  /** The oldest state from which it may be answered without a commit. */
   earliest: number;
   /** The state of its replica when it ended. */
   latest: number;
@@ -62,6 +64,7 @@ export class Transcript {
       outcome: 'unknown',
       runs: 0,
       answer: undefined,
+      begunAfter: this.order.length,
       earliest,
       latest: Number.POSITIVE_INFINITY,
     };
@@ -70,7 +73,7 @@ export class Transcript {
   }
 
   addRun(call: ProgramCall, seen: string[]): Run {
-    const run = { call, stamp: this.runs.length, seen, isRetried: ++call.runs <= call.program.retries };
+    const run = { call, stamp: this.runs.length, seen, ending: endingOf(call.program, call.runs++) };
     this.runs.push(run);
     return run;
   }
