@@ -84,6 +84,7 @@ function writeTextSplice(writer, text) {
 
 test.each([
   ['bytes', () => batchOf(35, (writer) => writeTextSplice(writer, 'x'.repeat(2 ** 20)))],
+  ['bytes in one transaction', () => batchOf(1, (writer) => writeTextSplice(writer, 'x'.repeat(2 ** 24)))],
   ['transactions', () => batchOf(2 ** 18, (writer) => writer.raw(new Uint8Array(5)))],
 ])('a batch with more %s than any replica sends is malformed from format 2 on', (_what, create) => {
   const { memory } = new Cluster(1).members[0];
@@ -92,6 +93,12 @@ test.each([
   expect(memory.decode(bytes)).toHaveLength(1);
   memory.raiseFormat(2);
   expect(() => memory.decode(bytes)).toThrow(/than any replica sends/);
+});
+
+test('in format 2, a list that cannot fit in a transaction is refused unread', () => {
+  const unreadable = Buffer.alloc(2 ** 24, 255);
+  const bytes = batchOf(1, (writer) => writeSplice(writer, unreadable.length, unreadable));
+  expect(() => decodeBatch(bytes, 2)).toThrow(/than any replica sends/);
 });
 
 test('a list of byte strings is refused at the first, before their views fill the memory', () => {

@@ -113,6 +113,12 @@ describe('encoding that throws halfway', () => {
     expect(writer.size).toBe(0);
   });
 
+  test('a snapshot gives no further chunk, and no end', async () => {
+    const reader = (await sampleCluster()).memories[0].readSnapshot();
+    vi.spyOn(ByteWriter.prototype, 'raw').mockImplementationOnce(throwing(new RangeError('No memory')));
+    for (const _call of ['first', 'second']) expect(() => reader.next()).toThrow('No memory');
+  });
+
   test('costs only its own call', async () => {
     const { cluster, stm, here, there } = await clusterWithState();
     const error = new RangeError('Array buffer allocation failed');

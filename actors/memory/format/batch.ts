@@ -2,7 +2,7 @@ import type { Chain, Footprint } from '../../../machines/certification.ts';
 import { FIRST_FORMAT, type Format } from '../../../machines/format-versions.ts';
 import type { Slot } from '../../../machines/vocabulary.ts';
 import type { Field } from '../../../machines/write-history.ts';
-import { MAX_BATCH_BYTES, MAX_BATCH_PARTS } from '../limits.ts';
+import { MAX_BATCH_BYTES, MAX_BATCH_PARTS, MAX_TRANSACTION_BYTES } from '../limits.ts';
 import type { ObjectType } from '../objects/types.ts';
 import { ByteReader, type ByteWriter, malformed } from './bytes.ts';
 import {
@@ -123,12 +123,14 @@ export function encodeBatch(writer: ByteWriter, chains: readonly EncodedChain[])
   return batch.slice();
 }
 
+const UNLIMITED = Number.POSITIVE_INFINITY;
+
 /** Which bytes it refuses decides verdicts, so that depends on `format` and on nothing else. */
 export function decodeBatch(bytes: Uint8Array, format: Format): Chain<DecodedTransaction>[] {
   if (bytes.length === 0) return [];
-  if (format === FIRST_FORMAT) return new BatchDecoder(bytes).chains(Number.POSITIVE_INFINITY);
+  if (format === FIRST_FORMAT) return new BatchDecoder(bytes).chains(UNLIMITED, UNLIMITED);
   if (bytes.length > MAX_BATCH_BYTES) malformed('a batch is larger than any replica sends');
-  return new BatchDecoder(bytes).chains(MAX_BATCH_PARTS);
+  return new BatchDecoder(bytes).chains(MAX_BATCH_PARTS, MAX_TRANSACTION_BYTES);
 }
 
 /** Gives what `decodeBatch` would for these bytes as a member of a chain. */
@@ -146,8 +148,9 @@ class BatchDecoder {
     this.#reader = new ByteReader(bytes);
   }
 
-  chains(maxParts: number): Chain<DecodedTransaction>[] {
+  chains(maxParts: number, maxTransactionBytes: number): Chain<DecodedTransaction>[] {
     const reader = this.#reader;
+    const readTransaction = (): DecodedTransaction => this.#transaction();
     readVersion(reader);
     const chains: Chain<DecodedTransaction>[] = [];
     for (let parts = 0; !reader.isAtEnd; ) {
@@ -156,7 +159,9 @@ class BatchDecoder {
       parts += 1 + length;
       if (parts > maxParts) malformed('a batch has more transactions than any replica sends');
       const transactions = new Array<DecodedTransaction>(length);
-      for (let index = 0; index < transactions.length; index++) transactions[index] = this.#transaction();
+      for (let index = 0; index < length; index++) {
+        transactions[index] = reader.part(maxTransactionBytes, readTransaction);
+      }
       chains.push({ start, transactions });
     }
     return chains;

@@ -126,6 +126,7 @@ export class ByteReader {
   readonly #bytes: Uint8Array;
   readonly #view: DataView;
   #offset = 0;
+  #partEnd = Number.POSITIVE_INFINITY;
 
   constructor(bytes: Uint8Array) {
     this.#bytes = bytes;
@@ -134,6 +135,15 @@ export class ByteReader {
 
   get isAtEnd(): boolean {
     return this.#offset === this.#bytes.length;
+  }
+
+  /** Reads a part that may take `maxBytes`. A list that cannot fit is refused before it is allocated. */
+  part<T>(maxBytes: number, read: () => T): T {
+    this.#partEnd = this.#offset + maxBytes;
+    const part = read();
+    this.#checkPartHasRoom(0);
+    this.#partEnd = Number.POSITIVE_INFINITY;
+    return part;
   }
 
   byte(): number {
@@ -153,6 +163,7 @@ export class ByteReader {
   /** The count of a list whose items take a byte or more each. */
   length(): number {
     const length = this.count();
+    this.#checkPartHasRoom(length);
     return length <= this.#bytes.length - this.#offset ? length : malformed('a list is cut short');
   }
 
@@ -212,6 +223,10 @@ export class ByteReader {
       pieces.push(String.fromCharCode(...codes));
     }
     return pieces.join('');
+  }
+
+  #checkPartHasRoom(bytes: number): void {
+    if (this.#offset + bytes > this.#partEnd) malformed('a part is larger than any replica sends');
   }
 
   #skip(count: number): number {

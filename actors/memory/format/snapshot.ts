@@ -62,6 +62,7 @@ export class HeapReader implements SnapshotReader, HeapObserver {
   #leftOver: Iterator<ObjectImage, undefined> | undefined;
   #passedSerial = 0;
   #image: ObjectImage | undefined;
+  #failure: { error: unknown } | undefined;
 
   constructor(heap: Heap) {
     const { collector } = heap;
@@ -81,7 +82,19 @@ export class HeapReader implements SnapshotReader, HeapObserver {
   }
 
   next(): Uint8Array | undefined {
+    if (this.#failure) throw this.#failure.error;
     if (!this.#heap.observers.has(this)) return undefined;
+    try {
+      return this.#writer.takeWhole(() => this.#writeChunk()).slice();
+    } catch (error) {
+      // The objects of the lost chunk have been passed, so no later chunk could complete the snapshot.
+      this.#failure = { error };
+      this.close();
+      throw error;
+    }
+  }
+
+  #writeChunk(): void {
     const writer = this.#writer;
     while (writer.size < CHUNK_BYTES) {
       const image = this.#image ?? this.#nextImage();
@@ -93,7 +106,6 @@ export class HeapReader implements SnapshotReader, HeapObserver {
       writePart(writer, image);
       this.#image = image.written < image.values.length ? image : undefined;
     }
-    return writer.take().slice();
   }
 
   close(): void {

@@ -39,6 +39,12 @@ const ENCODING = caughtBy('test/memory/undecodable.test.ts', [
     '      this.#end = this.#start;\n',
     '',
   ]),
+  mutant(
+    'snapshot-ends-at-failure',
+    'A snapshot that failed seems complete.',
+    'actors/memory/format/snapshot.ts',
+    ['this.#failure = { error };', ''],
+  ),
   mutant('large-bigint-skipped', "A bigint beyond the engine's limit counts as malformed.", VALUES, [
     '.test(hex)) malformed(',
     '.test(hex) || hex) malformed(',
