@@ -32,7 +32,7 @@ export default defineConfig({
           name: 'firefox',
           include: IN_FIREFOX,
           env: { TEST_BROWSER: 'firefox' },
-          maxWorkers: 1,
+          maxWorkers: 2,
           sequence: { groupOrder: 2 },
         },
       },

@@ -57,6 +57,7 @@ export function tabPorts(options: ReplicaOptions, owner: HostOwner): TabPorts {
       },
       send: (to, packet) => transport?.send(to, packet),
       broadcast: (packet) => transport?.broadcast(packet),
+      raiseFormat: (format) => transport?.raiseFormat?.(format),
       close: async () => transport?.close(),
     },
     seats: () => (transport instanceof TabTransport ? transport.seats : []),

@@ -1,4 +1,5 @@
 import * as v from 'valibot';
+import { FIRST_FORMAT, type Format } from '../../machines/format-versions.ts';
 import type { ReplicaId } from '../../machines/vocabulary.ts';
 import { trimmed } from '../bytes.ts';
 import { onMessage } from '../messages.ts';
@@ -32,6 +33,8 @@ export class Peer {
   readonly id: TabId;
   /** `undefined` until it has announced itself. */
   claims: readonly SeatClaim[] | undefined;
+  /** The newest format that it has said it lets the cluster take. */
+  accepts: Format = FIRST_FORMAT;
   readonly #channel: BroadcastChannel;
   readonly #listener: PeerListener;
   #unansweredProbes = 0;

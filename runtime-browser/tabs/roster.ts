@@ -1,16 +1,17 @@
 import * as v from 'valibot';
 import { ClusterMismatchError } from '../../actors/errors.ts';
+import { FIRST_FORMAT, type Format, NEWEST_FORMAT } from '../../machines/format-versions.ts';
 import { locksUnder, type Release, takeLock } from '../locks.ts';
 import { onMessage } from '../messages.ts';
 import { Peer, type PeerListener } from './peer.ts';
+import { afterLastWrites, runsRelease1 } from './release-1.ts';
 import type { SeatClaim, TabId } from './seating.ts';
 
-/** The version of announcements and envelopes. Packets carry their own. */
-const TAB_FORMAT = 1;
-
+/** `format` is the one that its sender knows to be in force. A tab that does not know it must stop. */
 const versioned = v.object({ format: v.number() });
 const announcement = v.object({
-  format: v.literal(TAB_FORMAT),
+  /** Release 1 neither sends nor reads this. */
+  accepts: v.optional(v.number()),
   tab: v.number(),
   claims: v.array(
     v.object({
@@ -21,6 +22,8 @@ const announcement = v.object({
   ),
 });
 
+export const tabLockPrefixOf = (namespace: string): string => `${namespace}tab/`;
+
 interface RosterListener extends PeerListener {
   fail(error: unknown): void;
 }
@@ -29,22 +32,30 @@ interface RosterListener extends PeerListener {
 export class Roster {
   readonly #namespace: string;
   readonly #own: TabId;
+  readonly #accepts: Format;
   readonly #listener: RosterListener;
   readonly #peers = new Map<TabId, Peer>();
   readonly #left = new AbortController();
   #claims: readonly SeatClaim[] = [];
+  #format: Format = FIRST_FORMAT;
   #lobby: BroadcastChannel | undefined;
   #lock: Promise<Release | undefined> | undefined;
 
-  constructor(namespace: string, own: TabId, listener: RosterListener) {
+  constructor(namespace: string, own: TabId, accepts: Format, listener: RosterListener) {
     this.#namespace = namespace;
     this.#own = own;
+    this.#accepts = accepts;
     this.#listener = listener;
   }
 
   /** The tabs that respond, or have yet to show that they do not. */
   get peers(): Peer[] {
     return [...this.#peers.values()].filter((peer) => !peer.isFrozen);
+  }
+
+  /** The tabs, frozen ones too, that keep the format from rising or have yet to say that they do not. */
+  get olderTabs(): TabId[] {
+    return [...this.#peers.values()].flatMap(({ id, accepts }) => (accepts < NEWEST_FORMAT ? id : []));
   }
 
   /** Taking its lock before it looks, of two tabs that start together at least one sees the other. */
@@ -65,6 +76,12 @@ export class Roster {
     this.#announce();
   }
 
+  raiseFormat(format: Format): void {
+    if (format <= this.#format) return;
+    this.#format = format;
+    this.#announce();
+  }
+
   async leave(): Promise<void> {
     this.#left.abort();
     this.#lobby?.close();
@@ -76,33 +93,37 @@ export class Roster {
   }
 
   #lockOf(tab: TabId | ''): string {
-    return `${this.#namespace}tab/${tab}`;
+    return tabLockPrefixOf(this.#namespace) + tab;
   }
 
   #announce(): void {
-    this.#lobby?.postMessage({ format: TAB_FORMAT, tab: this.#own, claims: this.#claims });
+    const [format, accepts] = [this.#format, this.#accepts];
+    this.#lobby?.postMessage({ format, accepts, tab: this.#own, claims: this.#claims });
   }
 
   #hear(data: unknown): void {
-    if (v.is(announcement, data)) {
-      const peer = this.#peers.get(data.tab) ?? this.#meet(data.tab);
-      if (!peer.claims) this.#announce();
-      peer.claims = data.claims;
-      peer.noteAlive();
-      this.#listener.changed();
-    } else if (v.is(versioned, data) && data.format > TAB_FORMAT) {
+    if (!v.is(versioned, data)) return;
+    if (data.format > NEWEST_FORMAT) {
       // Tabs that cannot understand each other would take each other's seats for ever.
       this.#listener.fail(
         new ClusterMismatchError('Another tab runs a newer version of paxos-stm. Reload this page.'),
       );
+    } else if (v.is(announcement, data)) {
+      const peer = this.#peers.get(data.tab) ?? this.#meet(data.tab);
+      if (!peer.claims) this.#announce();
+      peer.claims = data.claims;
+      peer.accepts = data.accepts ?? FIRST_FORMAT;
+      peer.noteAlive();
+      this.#listener.changed();
     }
   }
 
   #meet(tab: TabId): Peer {
     const peer = new Peer(this.#namespace, this.#own, tab, this.#listener);
     this.#peers.set(tab, peer);
-    takeLock(this.#lockOf(tab), { mode: 'shared', signal: this.#left.signal }).then((release) => {
+    takeLock(this.#lockOf(tab), { mode: 'shared', signal: this.#left.signal }).then(async (release) => {
       void release?.();
+      if (release && runsRelease1(tab)) await afterLastWrites();
       peer.close();
       if (this.#peers.delete(tab)) this.#listener.changed();
     }, this.#listener.fail);

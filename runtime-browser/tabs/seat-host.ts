@@ -1,8 +1,10 @@
 import type { Cancel, TransportListener } from '../../actors/ports.ts';
 import { tuningOf } from '../../actors/replica/settings.ts';
-import { FIRST_NON_VOTER, type ReplicaId } from '../../machines/vocabulary.ts';
+import { type Format, NEWEST_FORMAT } from '../../machines/format-versions.ts';
+import type { ReplicaId } from '../../machines/vocabulary.ts';
 import { browserClock } from '../clock.ts';
 import type { Envelope } from './peer.ts';
+import { drawTabId, runsRelease1 } from './release-1.ts';
 import { Roster } from './roster.ts';
 import { Router } from './router.ts';
 import { Seat, type TabSettings } from './seat.ts';
@@ -18,7 +20,7 @@ export interface HostOwner {
 
 /** One stay of a page among the tabs of its cluster, during which it hosts its share of the seats. */
 export class SeatHost {
-  readonly #id: TabId = FIRST_NON_VOTER + Math.floor(browserClock.random() * 2 ** 48);
+  readonly #id: TabId = drawTabId();
   readonly #settings: TabSettings;
   readonly #listener: TransportListener;
   readonly #owner: HostOwner;
@@ -35,7 +37,7 @@ export class SeatHost {
     this.#listener = listener;
     this.#owner = owner;
     this.#router.attach(this.#id, listener);
-    this.#roster = new Roster(settings.namespace, this.#id, {
+    this.#roster = new Roster(settings.namespace, this.#id, settings.options.format ?? NEWEST_FORMAT, {
       receive: (envelope) => this.#router.deliver(envelope),
       changed: () => this.#scheduleReview(),
       fail: (error) => this.#fail(error),
@@ -55,6 +57,10 @@ export class SeatHost {
 
   send(to: Envelope['to'], packet: Uint8Array): void {
     this.#router.send({ from: this.#id, to, packet });
+  }
+
+  raiseFormat(format: Format): void {
+    this.#roster.raiseFormat(format);
   }
 
   async leave(): Promise<void> {
@@ -97,9 +103,10 @@ export class SeatHost {
   }
 
   #review(): void {
+    for (const seat of this.seats) if (seat.isWaiting && this.#staysWithRelease1(seat.id)) this.#drop(seat);
     if (this.#roster.peers.every(({ claims }) => claims)) {
       for (const { seat, to } of nextMoves(this.#tabs, this.#settings.seatCount)) {
-        if (to === this.#id) this.#take(seat);
+        if (to === this.#id && !this.#staysWithRelease1(seat)) this.#take(seat);
       }
     }
     this.#roster.setClaims(this.seats.map(({ claim }) => claim));
@@ -107,14 +114,24 @@ export class SeatHost {
     this.#owner.changed();
   }
 
+  #staysWithRelease1(seat: ReplicaId): boolean {
+    return this.#roster.peers.some(
+      ({ id, claims }) => runsRelease1(id) && claims?.some(({ id }) => id === seat),
+    );
+  }
+
+  #drop(seat: Seat): void {
+    if (this.#seats.get(seat.id) === seat) this.#seats.delete(seat.id);
+    void seat.close();
+    this.#scheduleReview();
+  }
+
   #take(id: ReplicaId): void {
     const seat: Seat = new Seat(id, this.#settings, this.#router, {
       changed: () => this.#scheduleReview(),
-      lost: () => {
-        if (this.#seats.get(id) === seat) this.#seats.delete(id);
-        void seat.close();
-        this.#scheduleReview();
-      },
+      lost: () => this.#drop(seat),
+      olderTabs: () => this.#roster.olderTabs,
+      raiseFormat: (format) => this.raiseFormat(format),
       report: (error) => this.#owner.report(error),
       fail: (error) => this.#fail(error),
     });

@@ -3,13 +3,16 @@ import type { Cancel, Logger, Transport } from '../../actors/ports.ts';
 import type { CommonOptions } from '../../actors/replica/settings.ts';
 import type { Status } from '../../actors/replica/status.ts';
 import { replicaOf, Stm } from '../../actors/replica/stm.ts';
+import type { Format } from '../../machines/format-versions.ts';
 import type { ReplicaId } from '../../machines/vocabulary.ts';
 import { browserClock } from '../clock.ts';
 import { type Release, takeLock } from '../locks.ts';
 import { FencedStore } from '../storage/fenced-store.ts';
 import type { Envelope } from './peer.ts';
+import { afterLastWrites, isHeldByRelease1, runsRelease1 } from './release-1.ts';
+import { tabLockPrefixOf } from './roster.ts';
 import type { Router } from './router.ts';
-import type { SeatClaim } from './seating.ts';
+import type { SeatClaim, TabId } from './seating.ts';
 
 /** When all databases are cleared, every seat notices within this time, so none rejoins a doomed cluster. */
 const FIRST_RESTART_DELAY_MS = 1000;
@@ -33,6 +36,8 @@ interface SeatOwner {
   changed(): void;
   /** Another tab has taken the seat. */
   lost(): void;
+  olderTabs(): TabId[];
+  raiseFormat(format: Format): void;
   report(error: unknown): void;
   fail(error: unknown): void;
 }
@@ -52,20 +57,22 @@ const withoutErrors = (logger: Logger): Logger => ({
   error: (details, message) => 'err' in details || logger.error(details, inTabTerms(message) ?? message),
 });
 
-/** Takes a seat from whoever has it, and runs its voter, which no application code sees. */
+/** Takes a seat from whoever has it, unless that is release 1, and runs its voter, which no application code sees. */
 export class Seat {
   readonly id: ReplicaId;
   status: SeatStatus;
   stm: Stm | undefined;
+  /** It has had to wait for a tab of release 1, and has not started yet. */
+  isWaiting = false;
   readonly #name: string;
   readonly #settings: TabSettings;
   readonly #router: Router;
   readonly #owner: SeatOwner;
   readonly #lock: Promise<Release | undefined>;
+  readonly #closed = new AbortController();
   #isListening = false;
   #restartDelayMs = FIRST_RESTART_DELAY_MS;
   #cancelRestart: Cancel | undefined;
-  #isClosed = false;
 
   constructor(id: ReplicaId, settings: TabSettings, router: Router, owner: SeatOwner) {
     this.id = id;
@@ -74,7 +81,7 @@ export class Seat {
     this.#settings = settings;
     this.#router = router;
     this.#owner = owner;
-    this.#lock = takeLock(this.#name, { steal: true }, owner.lost);
+    this.#lock = this.#takeLock();
     this.#lock.then((release) => (release ? this.#start() : owner.lost())).catch(owner.fail);
   }
 
@@ -83,15 +90,32 @@ export class Seat {
   }
 
   async close(): Promise<void> {
-    this.#isClosed = true;
+    this.#closed.abort();
     this.#cancelRestart?.();
     // The fence keeps a successor safe, so the lock need not wait for a page that may be about to freeze.
     const released = this.#lock.then((release) => release?.()).catch(() => undefined);
     await Promise.all([this.stm?.stop(), released]);
   }
 
+  async #takeLock(): Promise<Release | undefined> {
+    const mustWait =
+      this.#owner.olderTabs().some(runsRelease1) &&
+      (await isHeldByRelease1(this.#name, tabLockPrefixOf(this.#settings.namespace)));
+    const { signal } = this.#closed;
+    if (signal.aborted) return undefined;
+    if (!mustWait) return takeLock(this.#name, { steal: true }, this.#owner.lost);
+
+    this.isWaiting = true;
+    const reason = `Seat ${this.id} is in a tab that runs an older release and does not respond. Close or reload that tab.`;
+    this.#show({ phase: 'failed', role: 'passive', reason, cause: null });
+    const release = await takeLock(this.#name, { signal }, this.#owner.lost);
+    if (release) await afterLastWrites();
+    this.isWaiting = false;
+    return release;
+  }
+
   #start(): void {
-    if (this.#isClosed) return;
+    if (this.#closed.signal.aborted) return;
     const { seatCount, options } = this.#settings;
     const members = Array.from({ length: seatCount }, (_, seat) => `seat ${seat}`);
     const onError = (error: unknown): void => {
@@ -110,7 +134,7 @@ export class Seat {
   }
 
   #recoverFrom(error: unknown): void {
-    if (this.#isClosed) return;
+    if (this.#closed.signal.aborted) return;
     const { stm } = this;
     this.stm = undefined;
     void stm?.stop();
@@ -157,6 +181,8 @@ export class Seat {
       },
       send,
       broadcast: (packet) => send('voters', packet),
+      olderPeers: this.#owner.olderTabs,
+      raiseFormat: this.#owner.raiseFormat,
       close: async () => {
         if (!detach) return;
         detach();

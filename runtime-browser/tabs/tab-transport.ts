@@ -1,4 +1,5 @@
 import type { Transport, TransportListener } from '../../actors/ports.ts';
+import { FIRST_FORMAT, type Format } from '../../machines/format-versions.ts';
 import type { ReplicaId } from '../../machines/vocabulary.ts';
 import type { Seat, TabSettings } from './seat.ts';
 import { type HostOwner, SeatHost } from './seat-host.ts';
@@ -12,6 +13,7 @@ export class TabTransport implements Transport {
   readonly #owner: HostOwner;
   readonly #closed = new AbortController();
   #host: SeatHost | undefined;
+  #format: Format = FIRST_FORMAT;
 
   constructor(settings: TabSettings, owner: HostOwner) {
     this.#settings = settings;
@@ -40,6 +42,11 @@ export class TabTransport implements Transport {
     this.#host?.send('voters', packet);
   }
 
+  raiseFormat(format: Format): void {
+    this.#format = format;
+    this.#host?.raiseFormat(format);
+  }
+
   close(): Promise<void> {
     this.#closed.abort();
     return this.#leave();
@@ -48,6 +55,7 @@ export class TabTransport implements Transport {
   async #join(listener: TransportListener): Promise<void> {
     if (this.#host) return;
     this.#host = new SeatHost(this.#settings, listener, this.#owner);
+    this.#host.raiseFormat(this.#format);
     await this.#host.join();
   }
 

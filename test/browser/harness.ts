@@ -6,11 +6,14 @@ import { driver } from './drivers.ts';
 import { serveSite } from './site.ts';
 
 /** Serves the test page for the tests of one file. */
-export function useSite() {
+export function useSite(findOlderLibrary) {
   const site = {};
   beforeAll(async () => {
     await driver.find();
-    Object.assign(site, await serveSite(fileURLToPath(new URL('page.ts', import.meta.url))));
+    Object.assign(
+      site,
+      await serveSite(fileURLToPath(new URL('page.ts', import.meta.url)), findOlderLibrary?.()),
+    );
   }, 15 * 60_000);
   afterAll(() => site.close?.());
   return site;
@@ -28,14 +31,14 @@ export class Tabs {
   }
 
   /** Opens the page without starting a replica. `prepare` runs before the page's own script. */
-  async visit(prepare, argument) {
+  async visit(prepare, argument, path = '') {
     const page = await this.context.newPage();
     page.on('pageerror', (error) => this.#uncaught.push(error));
     page.on('console', (message) => {
       if (message.type() === 'debug') this.acknowledged.push(message.text());
     });
     if (prepare) await driver.addInitScript(page, prepare, argument);
-    await page.goto(this.url);
+    await page.goto(this.url + path);
     return page;
   }
 
@@ -138,8 +141,8 @@ export const hashOf = (page) => page.evaluate(() => app.stm.stateHash());
 export const errorsOf = (page) => page.evaluate(() => app.errors);
 
 /** Shares one browser among the tests of a file. Each has its own storage. */
-export function useTabs(launchOptions) {
-  const site = useSite();
+export function useTabs({ findOlderLibrary, ...launchOptions } = {}) {
+  const site = useSite(findOlderLibrary);
   const shared = {};
   beforeAll(async () => {
     shared.browser = await driver.launch(launchOptions);

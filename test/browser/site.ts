@@ -3,10 +3,10 @@ import { createServer } from 'node:http';
 import { basename } from 'node:path';
 import { build } from 'esbuild';
 
-/** Bundles `entry` and serves it on loopback, in a page under every path that is not a script's. */
-export async function serveSite(entry) {
+async function scriptsOf(entry, folder, library) {
   const { outputFiles } = await build({
     entryPoints: { main: entry },
+    alias: library && { 'paxos-stm/browser': library },
     bundle: true,
     splitting: true,
     format: 'esm',
@@ -14,10 +14,19 @@ export async function serveSite(entry) {
     outdir: 'site',
     write: false,
   });
-  const scripts = new Map(outputFiles.map(({ path, text }) => [`/${basename(path)}`, text]));
+  return outputFiles.map(({ path, text }) => [folder + basename(path), text]);
+}
+
+/**
+ * Bundles `entry` and serves it on loopback, in a page under every path that is not a script's.
+ * Under `older/`, it is bundled with the module `olderLibrary` in the place of `paxos-stm/browser`.
+ */
+export async function serveSite(entry, olderLibrary) {
+  const older = olderLibrary ? await scriptsOf(entry, '/older/', olderLibrary) : [];
+  const scripts = new Map([...(await scriptsOf(entry, '/')), ...older]);
   const server = createServer(({ url }, response) => {
     response.setHeader('content-type', scripts.has(url) ? 'text/javascript' : 'text/html');
-    response.end(scripts.get(url) ?? '<!doctype html><script type="module" src="/main.js"></script>');
+    response.end(scripts.get(url) ?? '<!doctype html><script type="module" src="main.js"></script>');
   });
   await once(server.listen(0, '127.0.0.1'), 'listening');
   return {

@@ -243,7 +243,9 @@ describe('starting', () => {
 
   test('a tab that hears of a newer version stops and asks for a reload', async () => {
     const page = await (await newTabs()).open();
-    await page.evaluate(() => new BroadcastChannel('paxos-stm/tabs/"bank"/lobby').postMessage({ format: 2 }));
+    await page.evaluate(() =>
+      new BroadcastChannel('paxos-stm/tabs/"bank"/lobby').postMessage({ format: 99 }),
+    );
     await eventually(async () => (await statusOf(page)).reason).toMatch(/newer version.*Reload/);
   });
 
