@@ -6,6 +6,8 @@ export interface Ports {
   transport: Transport;
   store: Store;
   clock: Clock;
+  /** How much of the heap the replica may count on. Without it, only `maxStateBytes` limits the state. */
+  heapBytes?: number;
   /** Where a replica without a logger says the few things that must not go unseen. */
   console?: { warn(message: string): void };
 }

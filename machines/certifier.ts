@@ -1,5 +1,5 @@
 import { assign, emit, enqueueActions, setup } from 'xstate';
-import { formatRaisedBy, isCommand } from './commands.ts';
+import { effectOfCommand, isCommand } from './commands.ts';
 import { type Effect, type EventOf, eventOf, tell } from './events.ts';
 import {
   admit,
@@ -77,9 +77,7 @@ export const certifier = setup({
     certifyUncounted: emit(
       ({ context }): Effect => ({ type: 'certify', slot: context.slot, batch: batchOf(context) }),
     ),
-    raiseFormat: emit(
-      ({ context }): Effect => ({ type: 'raiseFormat', format: formatRaisedBy(batchOf(context)) }),
-    ),
+    obeyCommand: emit(({ context }): Effect => effectOfCommand(batchOf(context))),
     skipBatch: assign({ remaining: ({ context }) => context.remaining.slice(1) }),
     announceExpiry: emit(({ context }) =>
       tell({ type: 'expired', session: parseBatchId(batchOf(context)).session, slot: context.slot }),
@@ -117,7 +115,7 @@ export const certifier = setup({
     certifying: {
       always: [
         { guard: 'slotIsExhausted', target: 'waiting', actions: 'finishSlot' },
-        { guard: 'batchIsCommand', actions: ['raiseFormat', 'skipBatch'] },
+        { guard: 'batchIsCommand', actions: ['obeyCommand', 'skipBatch'] },
         // It is empty, so repeating it is harmless, and readers cannot crowd writers out of the table.
         { guard: 'batchIsReaders', actions: ['certifyUncounted', 'skipBatch'] },
         { guard: 'sessionHasExpired', actions: ['announceExpiry', 'skipBatch'] },

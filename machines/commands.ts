@@ -1,3 +1,4 @@
+import type { EffectOf } from './events.ts';
 import { FIRST_FORMAT, type Format } from './format-versions.ts';
 import type { BatchId } from './vocabulary.ts';
 
@@ -5,14 +6,28 @@ import type { BatchId } from './vocabulary.ts';
 // bytes and no session, so obeying one twice must do no harm. Release 1 refuses names of this form.
 
 const RAISE_FORMAT = 'format!';
+const SET_LIMIT = 'limit!';
+/** Ends the running garbage collection, or begins one. */
+export const COMMAND_TO_COLLECT: BatchId = 'collect!';
 
-export const COMMAND_PATTERN = /^format![1-9]\d{0,2}$/;
+export const COMMAND_PATTERN = /^(format![1-9]\d{0,2}|collect!|limit!\d{1,15})$/;
 
-export const isCommand = (batch: BatchId): boolean => batch.startsWith(RAISE_FORMAT);
+export const isCommand = (batch: BatchId): boolean =>
+  batch.startsWith(RAISE_FORMAT) || batch === COMMAND_TO_COLLECT || batch.startsWith(SET_LIMIT);
 
 export const commandToRaise = (format: Format): BatchId => `${RAISE_FORMAT}${format}`;
 
-export const formatRaisedBy = (command: BatchId): Format => Number(command.slice(RAISE_FORMAT.length));
+/** Sets how large the shared objects may grow. 0 lifts the limit. */
+export const commandToLimit = (bytes: number): BatchId => `${SET_LIMIT}${bytes}`;
+
+const formatRaisedBy = (command: BatchId): Format => Number(command.slice(RAISE_FORMAT.length));
+
+export function effectOfCommand(command: BatchId): EffectOf<'raiseFormat' | 'collect' | 'setLimit'> {
+  if (command === COMMAND_TO_COLLECT) return { type: 'collect' };
+  if (command.startsWith(SET_LIMIT))
+    return { type: 'setLimit', bytes: Number(command.slice(SET_LIMIT.length)) };
+  return { type: 'raiseFormat', format: formatRaisedBy(command) };
+}
 
 /**
  * The format of a packet or record that holds `batches`. One with a raise already has the new format, so
@@ -20,6 +35,7 @@ export const formatRaisedBy = (command: BatchId): Format => Number(command.slice
  */
 export function formatToHold(batches: Iterable<BatchId>, inForce: Format = FIRST_FORMAT): Format {
   let format = inForce;
-  for (const batch of batches) if (isCommand(batch)) format = Math.max(format, formatRaisedBy(batch));
+  for (const batch of batches)
+    if (batch.startsWith(RAISE_FORMAT)) format = Math.max(format, formatRaisedBy(batch));
   return format;
 }

@@ -111,6 +111,8 @@ export type Effect =
   | { type: 'settle'; batch: BatchId; outcome: 'dropped' | 'unknown' }
   /** Answered by `formatRaised`, unless that format is in force already. */
   | { type: 'raiseFormat'; format: Format }
+  | { type: 'collect' }
+  | { type: 'setLimit'; bytes: number }
   /** Answered by `joined`, once the cluster and the trust are stored together. */
   | { type: 'join'; cluster: Cluster; trust: Trust | null }
   /** Stores that the store cannot be trusted. */

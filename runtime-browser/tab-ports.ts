@@ -2,6 +2,7 @@ import { messageOf, NetworkError } from '../actors/errors.ts';
 import type { Ports, Transport, TransportListener } from '../actors/ports.ts';
 import { browserClock } from './clock.ts';
 import { checkEnvironment } from './environment.ts';
+import { heapBytesFor } from './heap-size.ts';
 import { DEFAULT_SEATS, namespaceOf, type ReplicaOptions } from './options.ts';
 import { checkSeatCount } from './storage/seat-count.ts';
 import { TabStore } from './storage/tab-store.ts';
@@ -49,6 +50,7 @@ export function tabPorts(options: ReplicaOptions, owner: HostOwner): TabPorts {
     namespace,
     clock: browserClock,
     console,
+    heapBytes: heapBytesFor(options),
     store,
     transport: {
       async open(replica) {

@@ -8,6 +8,7 @@ import { type ReplicaSettings, tuningOf } from '../actors/replica/settings.ts';
 import { replicaOf, Stm } from '../actors/replica/stm.ts';
 import { memberName } from './address.ts';
 import { nodeClock } from './clock.ts';
+import { heapBytes } from './heap-size.ts';
 import { VoterTransport } from './network/voter-transport.ts';
 import { websocketTo } from './network/websocket.ts';
 import { dataDirOf, type ReplicaOptions, type Role, roleOf } from './options.ts';
@@ -22,13 +23,14 @@ import { DiskStore } from './store/disk-store.ts';
 export function createReplica(options: ReplicaOptions = {}): Stm {
   const role = roleOf(options);
   const dataDir = dataDirOf(options, role);
-  const { failureModel, format, bootstrap, logger, onError } = options;
+  const { failureModel, format, maxStateBytes, bootstrap, logger, onError } = options;
   const settings: ReplicaSettings = {
     ...tuningOf(options),
     id: role.id,
     members: membersOf(role),
     failureModel,
     format,
+    maxStateBytes,
     bootstrap,
     logger,
     onError,
@@ -38,6 +40,7 @@ export function createReplica(options: ReplicaOptions = {}): Stm {
     store: dataDir === undefined ? new MemoryStore() : new DiskStore(dataDir, logger),
     clock: nodeClock,
     console,
+    heapBytes: heapBytes(),
   });
   return stm;
 }

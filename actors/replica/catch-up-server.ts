@@ -9,9 +9,13 @@ const MAX_TRANSFERS = 16;
 const MAX_TRANSFERS_PER_PEER = 2;
 /** While a peer is known to need them, slots are kept up to this multiple of the usual amount. */
 const PINNED_LOG_FACTOR = 64;
+/** A slot takes about 500 bytes of the heap besides its batches, so those kept take a twelfth of the state's room. */
+const STATE_BYTES_PER_PINNED_SLOT = 6000;
 
 export interface CatchUpOptions {
   retainedLogBytes: number;
+  /** The most state that this replica has room for. */
+  stateLimitBytes: number;
   /** How long a peer may stay silent before its transfer and its claim on the log are dropped. */
   patienceTicks: number;
   /** RamHeterogeneous shortens its log only as far as every voter has got. */
@@ -127,13 +131,14 @@ export class CatchUpServer {
   }
 
   trimLog(): void {
-    const { retainedLogBytes } = this.#options;
+    const { retainedLogBytes, stateLimitBytes } = this.#options;
     const neededFrom = Math.min(
       ...this.#transfers.map(({ stream }) => stream.slot + 1),
       ...[...this.#needs.values()].map(({ first }) => first),
       ...[...this.#voterProgress.values()].map((decided) => decided + 1),
     );
-    this.log.trim(retainedLogBytes, neededFrom);
+    const affordableFrom = this.log.last - stateLimitBytes / STATE_BYTES_PER_PINNED_SLOT;
+    this.log.trim(retainedLogBytes, Math.max(neededFrom, affordableFrom));
     this.log.trim(retainedLogBytes * PINNED_LOG_FACTOR);
   }
 }

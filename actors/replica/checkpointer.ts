@@ -1,6 +1,7 @@
 import type { Slot } from '../../machines/vocabulary.ts';
 import { NotRunningError } from '../errors.ts';
 import type { Engine } from './engine.ts';
+import { StaleCheckpoints } from './stale-checkpoints.ts';
 import type { StableStorage } from './storage/stable-storage.ts';
 
 interface CommitRequest {
@@ -13,14 +14,29 @@ interface CommitRequest {
 export class Checkpointer {
   readonly #engine: Engine;
   readonly #storage: StableStorage;
+  readonly #minimumBytes: number;
+  readonly #stale: StaleCheckpoints;
   #request: CommitRequest | undefined;
   #writing: Promise<void> = Promise.resolve();
   #installed: Slot = 0;
   #isClosed = false;
 
-  constructor(engine: Engine, storage: StableStorage) {
+  constructor(engine: Engine, storage: StableStorage, minimumBytes: number) {
     this.#engine = engine;
     this.#storage = storage;
+    this.#minimumBytes = minimumBytes;
+    this.#stale = new StaleCheckpoints(minimumBytes);
+  }
+
+  /** The journal has grown long, or the store holds far more than the state. */
+  get isDue(): boolean {
+    if (this.#storage.isCheckpointDue(this.#minimumBytes)) return true;
+    return this.#storage.storesState && this.#stale.isCheckpointDue(this.#engine.stateSize());
+  }
+
+  /** Follows every slot. */
+  noteSize(): void {
+    this.#stale.noteSize(this.#engine.stateSize());
   }
 
   /** Resolves once a checkpoint that carries `data` is stored. One call at a time. */
@@ -39,6 +55,7 @@ export class Checkpointer {
       const request = this.#request;
       try {
         const engine = this.#engine;
+        this.#stale.noteCheckpoint(engine.stateSize());
         // An interrupted checkpoint is followed by another, which takes the request along.
         const isWritten = await this.#storage.checkpoint(
           engine.readSnapshot(),
@@ -55,6 +72,7 @@ export class Checkpointer {
 
   noteInstalled(slot: Slot): void {
     this.#installed = slot;
+    this.noteSize();
   }
 
   /** Waits for the checkpoint under way, and for any more that it takes to store a peer's snapshot. */

@@ -6,7 +6,7 @@ import { type Format, NEWEST_FORMAT } from '../../machines/format-versions.ts';
 import { canOpenSlot } from '../../machines/slot-window.ts';
 import type { Slot, Value } from '../../machines/vocabulary.ts';
 import { ClusterMismatchError } from '../errors.ts';
-import type { ReplicatedMemory } from '../memory/contract.ts';
+import type { ReplicatedMemory, StateSize } from '../memory/contract.ts';
 import type { Clock, Ports, Transport } from '../ports.ts';
 import type { Sender } from './admission.ts';
 import { Checkpointer } from './checkpointer.ts';
@@ -19,6 +19,7 @@ import { machineInputsOf, type Plan } from './plan.ts';
 import { Post } from './post.ts';
 import type { SnapshotStream } from './snapshot.ts';
 import { type Recovered, StableStorage, type Standing } from './storage/stable-storage.ts';
+import { Upkeep } from './upkeep.ts';
 
 /** A replica whose disk is this far behind takes no more work, which bounds its memory. */
 const MAX_BACKLOG_BYTES = 128 * 1024 * 1024;
@@ -55,6 +56,7 @@ export class Engine {
   readonly #memory: ReplicatedMemory;
   readonly #owner: EngineOwner;
   readonly #post: Post;
+  readonly #upkeep: Upkeep;
   readonly #verdicts: Verdicts[] = [];
   #state: 'loading' | 'running' | 'halted' = 'loading';
   #isFlushScheduled = false;
@@ -73,7 +75,8 @@ export class Engine {
     });
     this.ledger = new Ledger(memory, plan.life, plan.tableSizes.fieldsPerGeneration);
     this.storage = new StableStorage(ports.store, plan.claim, plan.life);
-    this.checkpointer = new Checkpointer(this, this.storage);
+    this.checkpointer = new Checkpointer(this, this.storage, plan.tuning.checkpointBytes);
+    this.#upkeep = new Upkeep(plan, this.system, this.ledger, memory);
     this.#post = new Post(plan, this.system, ports.transport, {
       ledger: this.ledger,
       witnessed: this.storage.witnessed,
@@ -101,8 +104,7 @@ export class Engine {
         damaged,
       });
     });
-    const isLogLong = this.storage.isCheckpointDue(this.#plan.tuning.checkpointBytes);
-    if (findings.length > 0 || isLogLong) this.notify({ type: 'checkpointWanted' });
+    if (findings.length > 0 || this.checkpointer.isDue) this.notify({ type: 'checkpointWanted' });
   }
 
   /** Before a clean stop: a follower answers its callers before its vote has left for the leader. */
@@ -122,6 +124,7 @@ export class Engine {
   }
 
   receive(sender: Sender, packet: Packet): void {
+    this.#upkeep.noteEnvelope(sender.id, packet);
     if (!this.isOverloaded) this.#turn(() => this.#post.receive(sender, packet));
   }
 
@@ -130,6 +133,7 @@ export class Engine {
       this.#lookForOlderPeers();
       this.system.dispatch({ type: 'tick', missed });
       this.#post.tick();
+      this.#upkeep.tick();
       this.storage.keepWitnessedVotes();
       this.storage.sync().catch(this.#owner.fail);
     });
@@ -162,6 +166,10 @@ export class Engine {
     const arePresent = (this.#transport.olderPeers?.().length ?? 0) > 0;
     if (arePresent !== this.system.snapshotOf('recovery').context.upgrade.hasOlderPeers)
       this.system.dispatch({ type: 'olderPeers', arePresent });
+  }
+
+  stateSize(): StateSize {
+    return this.#memory.size();
   }
 
   readSnapshot(): SnapshotStream {
@@ -210,6 +218,7 @@ export class Engine {
   }
 
   #flush(): void {
+    this.#upkeep.reviewLimit();
     const hasSubmitted = this.#submitBatches();
     this.#isFlushScheduled = false;
     if (this.#state !== 'running') return;
@@ -221,7 +230,7 @@ export class Engine {
       return;
     }
     if (isSlotDue) this.#openSlots();
-    if (this.storage.isCheckpointDue(this.#plan.tuning.checkpointBytes)) this.#wantCheckpoint();
+    if (this.checkpointer.isDue) this.#wantCheckpoint();
     this.#syncVotes();
     this.#post.flush();
     this.#endTurn();
@@ -279,9 +288,12 @@ export class Engine {
     finishSlot: ({ slot }) => {
       this.#reportVerdicts();
       this.ledger.finishSlot(slot);
+      this.checkpointer.noteSize();
     },
     settle: (effect) => this.ledger.settle(effect),
     raiseFormat: ({ format }) => this.raiseFormat(format),
+    collect: () => this.#memory.collect(),
+    setLimit: ({ bytes }) => this.#memory.setLimit(bytes),
     distrust: () => {
       this.storage.distrust().catch(this.#owner.fail);
       this.#owner.distrusted();

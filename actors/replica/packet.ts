@@ -19,6 +19,8 @@ const envelopeEntries = {
   /** Its last applied slot, and its digest after that slot. */
   digest: v.optional(v.tuple([count, count])),
   voted: v.optional(voteMark),
+  /** The most bytes of state that a voter wants to hold, unless it has no limit. */
+  room: v.optional(v.pipe(count, v.minValue(1), v.maxValue(2 ** 48))),
 };
 
 const packetSchema = v.object({ ...envelopeEntries, messages: v.array(v.unknown()) });

@@ -5,6 +5,7 @@ import type { Clock, Ports } from '../ports.ts';
 import type { MachineInputs } from './machine-system.ts';
 import { MemoryStore } from './memory-store.ts';
 import { type ReplicaSettings, TABLE_SIZES, type TableSizes, type Tuning, tuningOf } from './settings.ts';
+import { type OwnLimit, ownLimitOf } from './state-limit.ts';
 import type { Claim } from './storage/identity.ts';
 
 /** The settings of one life of a replica, with defaults and derived values filled in. */
@@ -18,6 +19,7 @@ export interface Plan {
   accepts: Format;
   tuning: Tuning;
   tableSizes: TableSizes;
+  stateLimit: OwnLimit;
   patienceTicks: number;
 }
 
@@ -29,7 +31,7 @@ export function drawLife(clock: Clock): Life {
   return word() + word();
 }
 
-export function planOf(settings: ReplicaSettings, { clock, store }: Ports): Plan {
+export function planOf(settings: ReplicaSettings, { clock, store, heapBytes }: Ports): Plan {
   const { id, members, bootstrap = false } = settings;
   // Without a disk, a log and checkpoints would only be a second copy in memory.
   const hasNowhereToKeepState = id === null && store instanceof MemoryStore;
@@ -45,6 +47,7 @@ export function planOf(settings: ReplicaSettings, { clock, store }: Ports): Plan
     accepts: settings.format ?? NEWEST_FORMAT,
     tuning,
     tableSizes: settings.tableSizes ?? TABLE_SIZES,
+    stateLimit: ownLimitOf(settings.maxStateBytes, heapBytes),
     patienceTicks: Math.ceil(tuning.suspectMs / tuning.heartbeatMs),
   };
 }

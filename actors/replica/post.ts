@@ -42,6 +42,7 @@ export class Post {
     this.#outbox = new Outbox(transport);
     this.server = new CatchUpServer({
       retainedLogBytes: plan.tuning.retainedLogBytes,
+      stateLimitBytes: plan.stateLimit.bytes,
       patienceTicks: TRANSFER_PATIENCE_FACTOR * plan.patienceTicks,
       waitsForVoters: plan.claim.failureModel === 'RamHeterogeneous',
       readSnapshot: own.readSnapshot,
@@ -95,13 +96,14 @@ export class Post {
 
   flush(): void {
     this.server.answer();
-    const { id, life } = this.#plan;
+    const { id, life, stateLimit } = this.#plan;
     const { ledger, witnessed } = this.#own;
     const envelope = {
       cluster: this.#clusterId,
       life,
       digest: ledger.digests.latest,
       voted: witnessed.of(id),
+      room: isVoter(id) && Number.isFinite(stateLimit.bytes) ? stateLimit.bytes : undefined,
     };
     this.#outbox.flush(envelope, ledger.format);
     this.tidyIfDue();

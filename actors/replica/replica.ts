@@ -23,6 +23,7 @@ import { Heartbeats } from './heartbeats.ts';
 import { decodePacket, type Packet } from './packet.ts';
 import { type Plan, planOf } from './plan.ts';
 import type { ReplicaSettings } from './settings.ts';
+import { SizeWarnings } from './state-limit.ts';
 import { StatusFeed, statusLogger } from './status-feed.ts';
 import { type Lifecycle, readStatus } from './status-reader.ts';
 import type { Recovered } from './storage/stable-storage.ts';
@@ -80,10 +81,15 @@ export class Replica {
       () => readStatus(this.#plan, this.engine, this.#lifecycle, this.#monitor),
       report,
     );
+    const sizeWarnings = new SizeWarnings(this.#plan.stateLimit, (details, message) => {
+      if (settings.logger) settings.logger.warn(details, message);
+      else ports.console?.warn(`paxos-stm: ${message}`);
+    });
     this.#ticker = new Ticker(ports.clock, this.#plan.tuning.heartbeatMs, (missed) => {
       this.#heartbeats.tick();
       this.#monitor.tick();
       this.engine.tick(missed);
+      sizeWarnings.check(this.memory.size());
     });
     if (settings.logger) this.status.subscribe(statusLogger(settings.logger));
   }

@@ -47,6 +47,8 @@ export interface CommonOptions extends Partial<Tuning> {
   failureModel?: FailureModel;
   /** Keeps the cluster from raising its format above this, so that it can go back to an older release. */
   format?: Format;
+  /** How large the shared objects may grow. The lowest among the voters counts. By default it follows from the heap. */
+  maxStateBytes?: number;
   /** Without one, only unusually long waits are told, with `console.warn`. */
   logger?: Logger;
   /** Hears of errors thrown by listeners and `onCommit` callbacks, and of a failure that stops the replica. */
@@ -83,6 +85,7 @@ export const commonOptionEntries = {
   suspectMs: v.optional(wholeNumber(2, 600_000)),
   checkpointBytes: v.optional(wholeNumber(1, 1024 * MIB)),
   retainedLogBytes: v.optional(wholeNumber(1, 1024 * MIB)),
+  maxStateBytes: v.optional(wholeNumber(KIB, MIB * MIB)),
 };
 
 /** Throws a `ConfigurationError` that names the first unknown or wrong option. */

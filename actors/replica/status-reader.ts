@@ -99,6 +99,7 @@ export function readStatus(
   const { cluster } = system.snapshotOf('recovery').context.own;
   const route = lifecycle.phase ? null : system.snapshotOf('broadcaster').context.route;
   const voterRole = lifecycle.phase ? 'passive' : roleOf(system);
+  const size = engine.stateSize();
   return {
     id: claim.id,
     phase,
@@ -112,6 +113,8 @@ export function readStatus(
     checkpointed: storage.checkpointed,
     commits: ledger.commits,
     aborts: ledger.aborts,
+    stateBytes: size.bytes,
+    maxStateBytes: size.limitBytes || null,
     clusterId: cluster?.id ?? null,
     members: [...(cluster ?? claim).members],
     failureModel: (cluster ?? claim).failureModel,

@@ -57,6 +57,10 @@ export interface Status {
   /** Verdicts on the transactions of all replicas, counted since this one started. */
   commits: number;
   aborts: number;
+  /** An estimate of the memory that the shared objects take, with the garbage that is not yet freed. */
+  stateBytes: number;
+  /** The size at which transactions that add to them are refused, or `null` while there is none. */
+  maxStateBytes: number | null;
   clusterId: string | null;
   members: string[];
   failureModel: FailureModel;

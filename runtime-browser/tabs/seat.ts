@@ -6,6 +6,7 @@ import { replicaOf, Stm } from '../../actors/replica/stm.ts';
 import type { Format } from '../../machines/format-versions.ts';
 import type { ReplicaId } from '../../machines/vocabulary.ts';
 import { browserClock } from '../clock.ts';
+import { heapBytesFor } from '../heap-size.ts';
 import { type Release, takeLock } from '../locks.ts';
 import { FencedStore } from '../storage/fenced-store.ts';
 import type { Envelope } from './peer.ts';
@@ -124,7 +125,7 @@ export class Seat {
     const store = new FencedStore(this.#name, onError);
     const stm = new Stm(
       { ...options, id: this.id, members, onError, logger: options.logger && withoutErrors(options.logger) },
-      { transport: this.#newTransport(store), store, clock: browserClock },
+      { transport: this.#newTransport(store), store, clock: browserClock, heapBytes: heapBytesFor(options) },
     );
     this.stm = stm;
     stm.onStatus((status) => this.stm === stm && this.#show(status));

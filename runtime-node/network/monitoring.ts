@@ -72,6 +72,10 @@ async function metrics(status: Status, timings: Timings | undefined, links: Link
   gauge('ballot', 'The current ballot. It grows with every election.').set(status.ballot);
   gauge('applied_slot', 'The last slot applied.').set(status.applied);
   gauge('checkpointed_slot', 'The slot of the newest stored checkpoint.').set(status.checkpointed);
+  gauge('state_bytes', 'An estimate of the memory that the shared objects take.').set(status.stateBytes);
+  gauge('max_state_bytes', 'The limit on that estimate, or 0 while there is none.').set(
+    status.maxStateBytes ?? 0,
+  );
   counter('commits_total', 'Transactions of the whole cluster that committed.').inc(status.commits);
   counter('aborts_total', 'Attempts of the whole cluster that met a conflict.').inc(status.aborts);
   gauge('resident_memory_bytes', 'Resident memory of the process.').set(process.memoryUsage.rss());

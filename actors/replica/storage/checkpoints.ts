@@ -14,6 +14,8 @@ import {
 
 const WRITE_BYTES = 128 * 1024;
 const DELETIONS_PER_WRITE = 1000;
+/** About 4 MiB, which is not worth a checkpoint. */
+const TOLERATED_CHUNKS = 16;
 
 /** The empty state before any checkpoint, from which the whole journal replays. */
 export const GENESIS: Manifest = { number: 0, slot: 0, journalFrom: 0 };
@@ -22,12 +24,20 @@ export const GENESIS: Manifest = { number: 0, slot: 0, journalFrom: 0 };
 export class Checkpoints {
   latest: Manifest;
   latestBytes: number;
+  /** The store holds far more chunks than the latest has, as after a stop between the two that follow deletions. */
+  isWasteful = false;
   readonly #store: Store;
 
   constructor(store: Store, latest: Manifest, latestBytes: number) {
     this.#store = store;
     this.latest = latest;
     this.latestBytes = latestBytes;
+  }
+
+  async measure(): Promise<void> {
+    const keys = await this.#store.keys(CHUNK_PREFIX);
+    const latest = keys.filter((key) => numberIn(key) === this.latest.number).length;
+    this.isWasteful = keys.length - latest > 2 * latest + TOLERATED_CHUNKS;
   }
 
   /** Resolves with false if the stream was closed midway, which leaves the earlier checkpoints in force. */

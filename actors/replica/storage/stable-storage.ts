@@ -78,6 +78,7 @@ export class StableStorage {
     this.#journal = new Journal(this.#store, state.nextSequence, this.#identity.id === null);
     this.#journal.format = this.#format;
     this.#checkpoints = new Checkpoints(this.#store, state.checkpoint, state.checkpointBytes);
+    await this.#checkpoints.measure();
     // Earlier lives count, or one that is always short would never checkpoint.
     this.#checkpointedAtBytes = -state.journalBytes;
     this.commit = state.commit;
@@ -165,12 +166,14 @@ export class StableStorage {
   /** Waiting for as much log as the last checkpoint was large keeps the cost per commit constant. */
   isCheckpointDue(minimumBytes: number): boolean {
     const grownBytes = this.#journal.appendedBytes - this.#checkpointedAtBytes;
-    return grownBytes >= Math.max(minimumBytes, this.#checkpoints.latestBytes);
+    const { isWasteful, latestBytes } = this.#checkpoints;
+    return isWasteful || grownBytes >= Math.max(minimumBytes, latestBytes);
   }
 
   /** `stream` and `standing` must be of one instant. Resolves with false if the stream is closed midway. */
   async checkpoint(stream: SnapshotStream, standing: Standing, commit = this.commit): Promise<boolean> {
     const journalFrom = this.#journal.restate();
+    this.#checkpoints.isWasteful = false;
     this.#appendTrust(standing.trust);
     for (const { payloads, ...vote } of this.storesVotes ? standing.votes : []) {
       this.#journal.append({ type: 'voted', ...vote }, payloads);

@@ -56,8 +56,10 @@ function fateOf(facts: CertifierFacts, batch: string): 'counts' | 'expired' | 's
 function countSlot(facts: CertifierFacts, { slot, value }: EventOf<'decided'>): Effect[] {
   facts.slot = slot;
   return value.flatMap((batch): Effect[] => {
-    const [command, format] = batch.split('!');
-    if (command === 'format') return [{ type: 'raiseFormat', format: Number(format) }];
+    const [command, argument] = batch.split('!');
+    if (command === 'format') return [{ type: 'raiseFormat', format: Number(argument) }];
+    if (command === 'collect') return [{ type: 'collect' }];
+    if (command === 'limit') return [{ type: 'setLimit', bytes: Number(argument) }];
     const { session, sequence } = splitBatch(batch);
     if (batch.startsWith('_')) return [{ type: 'certify', slot, batch }];
     const fate = fateOf(facts, batch);

@@ -75,7 +75,12 @@ export const certifierScenarios: Scenario<CertifierInput, CertifierFacts>[] = [
     input: {},
     depth: 3,
     offers: (facts) => [
-      ...decisions(facts, [['format!2'], ['a@0#0', 'format!2', 'a@0#1'], ['a@0#0']]),
+      ...decisions(facts, [
+        ['format!2'],
+        ['limit!4096', 'collect!'],
+        ['a@0#0', 'format!2', 'a@0#1'],
+        ['a@0#0'],
+      ]),
       ...nextVerdicts(facts),
     ],
   },
