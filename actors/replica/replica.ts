@@ -166,7 +166,7 @@ export class Replica {
   }
 
   async #load(): Promise<Recovered> {
-    await this.#ports.store.open();
+    await this.#ports.store.open((error) => this.#fail(error));
     const recovered = await this.engine.storage.load(this.engine.installer);
     const { findings, damaged, cluster, trust } = recovered;
     if (findings.length > 0) this.#settings.logger?.warn({ findings }, 'The store is damaged.');
