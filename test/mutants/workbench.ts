@@ -41,7 +41,9 @@ export class Workbench {
     for (const entry of readdirSync(REPOSITORY).filter((name) => !NOT_COPIED.includes(name)))
       cpSync(join(REPOSITORY, entry), join(this.root, entry), { recursive: true });
     symlinkSync(join(REPOSITORY, 'node_modules'), join(this.root, 'node_modules'), 'junction');
-    const config = { extends: './tsconfig.json', include: compiled };
+    // The other cores have workbenches of their own, and threads would repeat much of the checking.
+    const compilerOptions = { singleThreaded: true, incremental: true };
+    const config = { extends: './tsconfig.json', include: compiled, compilerOptions };
     writeFileSync(join(this.root, 'tsconfig.mutants.json'), JSON.stringify(config));
   }
 
