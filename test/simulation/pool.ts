@@ -7,6 +7,8 @@ import { build } from 'esbuild';
 import type { Report } from '../../actors/simulation/soak/seeded-run.ts';
 
 const WORKER = fileURLToPath(new URL('worker.ts', import.meta.url));
+/** The other cores have runs of their own, so helper threads would only add the cost of coordinating. */
+const NODE_FLAGS = ['--single-threaded-gc'];
 /** A seed takes well under a second, so only an endless loop gets this far. */
 const SEED_LIMIT_MS = 120_000;
 
@@ -32,7 +34,7 @@ class Runner {
   }
 
   run(seed: number): Promise<Result> {
-    this.#child ??= fork(this.#program, { execArgv: [], serialization: 'advanced' });
+    this.#child ??= fork(this.#program, { execArgv: NODE_FLAGS, serialization: 'advanced' });
     const child = this.#child;
     return new Promise((resolve) => {
       const finish = (result: Result): void => {
