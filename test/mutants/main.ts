@@ -24,9 +24,14 @@ const effort = { seeds: options.seeds, jobs: Math.floor(options.jobs / workbench
 for (const workbench of workbenches) process.on('exit', () => workbench.remove());
 for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => process.exit(1));
 
+// Whoever names a mutant or a check is asking about that one, and should not wait for the others.
+const fallbacks: CheckName[] =
+  options.checks || program.args.length > 0 ? [] : ['model', 'simulation', 'exploration'];
 const trial = new Trial({
   workbenches,
   checksFor: (mutant) => (options.checks ?? [mutant.check]).map((name) => checkFor(mutant, name, effort)),
+  fallbacksFor: (mutant) =>
+    fallbacks.filter((name) => name !== mutant.check).map((name) => checkFor(mutant, name, effort)),
   log: console.log,
 });
 const survivors = await trial.hold(mutants).catch((error) => program.error(messageOf(error)));

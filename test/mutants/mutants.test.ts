@@ -71,6 +71,25 @@ describe('a trial', () => {
     expect([isMutated(workbench.root), isMutated(REPOSITORY)]).toEqual([false, false]);
   });
 
+  test('falls back on other checks, up to the first that catches the mutant', async () => {
+    const tried = [];
+    const checkOf = (name, result) => ({
+      name,
+      async run({ root }) {
+        if (isMutated(root)) tried.push(name);
+        return { result: isMutated(root) ? result : 'passed', detail: '' };
+      },
+    });
+    const trial = new Trial({
+      workbenches: [workbench],
+      checksFor: () => [checkOf('own', 'passed')],
+      fallbacksFor: () => [checkOf('second', 'failed'), checkOf('third', 'failed')],
+      log: () => undefined,
+    });
+    expect(await trial.hold([harmless])).toEqual([]);
+    expect(tried).toEqual(['own', 'second']);
+  });
+
   test('refuses a check that fails without any mutant', async () => {
     await expect(trialOf(harmless, () => 'failed')).rejects.toThrow('fails without any mutant');
   });

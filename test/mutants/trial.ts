@@ -8,6 +8,8 @@ export interface TrialOptions {
   /** As many mutants are tried at once. */
   workbenches: readonly Workbench[];
   checksFor(mutant: Mutant): readonly Check[];
+  /** Tried in turn, up to the first catch, on a mutant that its checks have missed. */
+  fallbacksFor?(mutant: Mutant): readonly Check[];
   log(text: string): void;
 }
 
@@ -37,10 +39,10 @@ export class Trial {
   }
 
   async #isCaught(workbench: Workbench, mutant: Mutant): Promise<boolean> {
-    const { checksFor, log } = this.#options;
-    const checks = checksFor(mutant);
-    for (const check of checks) await this.#prepare(workbench, check);
-    const findings = await workbench.with(mutant, () => examine(workbench, mutant, checks));
+    const { checksFor, fallbacksFor, log } = this.#options;
+    const [checks, fallbacks] = [checksFor(mutant), fallbacksFor?.(mutant) ?? []];
+    for (const check of [...checks, ...fallbacks]) await this.#prepare(workbench, check);
+    const findings = await workbench.with(mutant, () => examine(workbench, mutant, checks, fallbacks));
     const catches = [...findings].filter(([, { result }]) => result === 'failed');
     for (const [check, { narrowed }] of catches) await this.#confirmPasses(workbench, narrowed ?? check);
     const verdict = `${mutant.name}: ${catches.length > 0 ? 'caught' : 'NOT CAUGHT'}. ${mutant.bug}`;
@@ -69,11 +71,16 @@ async function examine(
   workbench: Workbench,
   mutant: Mutant,
   checks: readonly Check[],
+  fallbacks: readonly Check[],
 ): Promise<Map<Check, Finding>> {
   const errors = await workbench.typeErrors();
   if (errors) throw new Error(`Mutant ${mutant.name} does not compile, so it tests nothing:\n${errors}`);
   const findings = new Map<Check, Finding>();
   for (const check of checks) findings.set(check, await check.run(workbench));
+  for (const check of fallbacks) {
+    if ([...findings.values()].some(({ result }) => result === 'failed')) break;
+    findings.set(check, await check.run(workbench));
+  }
   return findings;
 }
 
