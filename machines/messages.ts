@@ -62,8 +62,8 @@ export const MESSAGE_SCHEMAS = [
   message('leaderVoted', { ballot: count, slot: count }),
   // A `stuck` leader frees its followers to back a rival. One that has `resigned` asks them to replace it.
   message('commit', { ballot: count, through: count, stuck: flag, resigned: flag }),
-  // `stalls` if the sender's own process has lately been blocked.
-  message('support', { ballot: count, stalls: flag }),
+  // `pauses` if the sender's own process has lately been blocked.
+  message('support', { ballot: count, pauses: flag }),
 
   // Catching up. `ballot` is that of the sender's leader, or 0. `deafTo` lists the voters it does not hear.
   message('progress', { decided: count, ballot: count, deafTo: v.optional(v.array(count)) }),

@@ -13,8 +13,8 @@ import {
 } from './campaign.ts';
 import { type Effect, type EventOf, eventOf, send, tell } from './events.ts';
 import { isDeafTo } from './hearing.ts';
+import { keepsPausing, pauseScoreAfter } from './pauses.ts';
 import * as slots from './slot-window.ts';
-import { keepsStalling, stallScoreAfter } from './stalls.ts';
 import {
   type Ballot,
   isSameValue,
@@ -55,7 +55,7 @@ export interface ProposerContext extends ProposerInput {
   /** The voters that say they do not hear this one. */
   deafPeers: ReplicaId[];
   detourPeer: ReplicaId | null;
-  stallScore: number;
+  pauseScore: number;
   /** Counts down to the current state's timeout. */
   ticksLeft: number;
   rejoiners: Rejoiner[];
@@ -67,7 +67,7 @@ export interface ProposerContext extends ProposerInput {
   window: slots.SlotWindow;
   /** Who has backed this leader since `ticksLeft` was last wound up. */
   supporters: ReplicaId[];
-  /** Those of them that do not stall. */
+  /** Those of them that do not pause. */
   steadySupporters: ReplicaId[];
 }
 
@@ -167,7 +167,7 @@ export const proposerRules = setup({
     slotIsStillOpen: ({ context, event }) =>
       !!slots.openAt(context.window, eventOf(event, ['accepted', 'decided']).slot),
     majoritySupports: ({ context }) => isMajority(context, including(context.supporters, context.id).length),
-    keepsStalling: ({ context }) => keepsStalling(context.stallScore, context.patienceTicks),
+    keepsPausing: ({ context }) => keepsPausing(context.pauseScore, context.patienceTicks),
     steadyMajorityCouldTakeOver: ({ context }) => isMajority(context, context.steadySupporters.length),
     // The others had their chance and elected nobody, so resigning again would only stop the commits again.
     succeededItself: ({ context }) => context.hasResigned,
@@ -185,9 +185,9 @@ export const proposerRules = setup({
       ticksLeft: ({ context, event }) =>
         Math.max(1, context.ticksLeft - 1 - (eventOf(event, 'tick').missed ?? 0)),
     }),
-    scoreStalls: assign({
-      stallScore: ({ context, event }) =>
-        stallScoreAfter(context.stallScore, eventOf(event, 'tick').missed ?? 0, context.patienceTicks),
+    scorePauses: assign({
+      pauseScore: ({ context, event }) =>
+        pauseScoreAfter(context.pauseScore, eventOf(event, 'tick').missed ?? 0, context.patienceTicks),
     }),
     noteDeaf: assign({
       deafPeers: ({ context, event }) => including(context.deafPeers, eventOf(event, 'progress').from),
@@ -225,8 +225,8 @@ export const proposerRules = setup({
       enqueue.assign({ hasLeader: false, yieldedTo: [] });
       enqueue.emit(tell({ type: 'leaderChanged', ballot: 0 }));
     }),
-    supportLeader: emit(({ context: { ballot, stallScore } }) =>
-      send(ownerOf(ballot), { type: 'support', ballot, ...(stallScore > 0 && { stalls: true }) }),
+    supportLeader: emit(({ context: { ballot, pauseScore } }) =>
+      send(ownerOf(ballot), { type: 'support', ballot, ...(pauseScore > 0 && { pauses: true }) }),
     ),
     relay: emit(({ context, event }) => {
       const { batch, size } = eventOf(event, 'forward');
@@ -339,10 +339,10 @@ export const proposerRules = setup({
       }
     }),
     noteSupporter: assign(({ context: { supporters, steadySupporters }, event }) => {
-      const { from, stalls } = eventOf(event, 'support');
+      const { from, pauses } = eventOf(event, 'support');
       return {
         supporters: including(supporters, from),
-        steadySupporters: stalls ? excluding(steadySupporters, from) : including(steadySupporters, from),
+        steadySupporters: pauses ? excluding(steadySupporters, from) : including(steadySupporters, from),
       };
     }),
     recountSupport: assign(({ context }) => ({

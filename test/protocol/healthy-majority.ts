@@ -1,3 +1,4 @@
+import { expect } from 'vitest';
 import { append, byRole, clusterWithLog } from './support.ts';
 
 /** Three times the default `suspectMs`. */
@@ -21,7 +22,7 @@ export function healthyRoles(count, { cuts, hung }) {
   return [...new Set(majorities.flat())];
 }
 
-export const describeDamage = ({ cuts, hung }) =>
+const describeDamage = ({ cuts, hung }) =>
   `cut ${cuts.map((link) => link.join('>')).join(' ') || 'nothing'}, hung ${hung.join(' ') || 'nothing'}`;
 
 /** A cluster with that damage, and its voters by role. */
@@ -44,16 +45,6 @@ export async function slowestCommitMs(cluster, ids) {
   return cluster.scheduler.nowMs - startMs;
 }
 
-/** Blocks a replica's process for `blockedMs`, lets it run for `freeMs`, and so on. */
-export function keepStalling(cluster, id, blockedMs, freeMs) {
-  const { process } = cluster.replica(id);
-  process.pause();
-  cluster.scheduler.after(blockedMs, () => {
-    process.resume();
-    cluster.scheduler.after(freeMs, () => keepStalling(cluster, id, blockedMs, freeMs));
-  });
-}
-
 /** How many commits a replica makes, one after another, in `durationMs`. */
 export async function commitsWithin(cluster, id, durationMs) {
   let commits = 0;
@@ -62,11 +53,10 @@ export async function commitsWithin(cluster, id, durationMs) {
   return commits;
 }
 
-/** Cuts one-way links for `downMs`, mends them for `upMs`, and so on. */
-export function keepFlapping(cluster, links, downMs, upMs) {
-  for (const link of links) cluster.network.cutOneWay(...link);
-  cluster.scheduler.after(downMs, () => {
-    for (const link of links) cluster.network.mendOneWay(...link);
-    cluster.scheduler.after(upMs, () => keepFlapping(cluster, links, downMs, upMs));
-  });
+export async function expectTimelyCommits(options, damage, roles) {
+  const { cluster, ids } = await damagedCluster(options, damage);
+  const writers = roles.map((role) => ids[role]);
+  const what = `${describeDamage(damage)}, seed ${options.seed}, writing ${roles}`;
+  expect(await slowestCommitMs(cluster, writers), what).toBeLessThan(BOUND_MS);
+  expect(await slowestCommitMs(cluster, writers), `${what}, again`).toBeLessThan(BOUND_MS);
 }

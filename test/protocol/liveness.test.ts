@@ -1,57 +1,19 @@
 import { describe, expect, test } from 'vitest';
-import { Random } from '../../actors/simulation/random.ts';
+import { keepFlapping, keepPausing } from '../../actors/simulation/soak/faults.ts';
 import {
   BOUND_MS,
   commitsWithin,
   damagedCluster,
-  describeDamage,
-  healthyRoles,
-  keepFlapping,
-  keepStalling,
+  expectTimelyCommits,
   linksOf,
   slowestCommitMs,
-  subsetsOf,
 } from './healthy-majority.ts';
 import { append, appendMany, byRole, clusterWithLog, expectLogEverywhere, range } from './support.ts';
 
 const ballotOf = (cluster) => cluster.stm(cluster.leader()).status().ballot;
 
-async function expectTimelyCommits(options, damage, roles) {
-  const { cluster, ids } = await damagedCluster(options, damage);
-  const writers = roles.map((role) => ids[role]);
-  const what = `${describeDamage(damage)}, seed ${options.seed}, writing ${roles}`;
-  expect(await slowestCommitMs(cluster, writers), what).toBeLessThan(BOUND_MS);
-  expect(await slowestCommitMs(cluster, writers), `${what}, again`).toBeLessThan(BOUND_MS);
-}
-
 describe('each voter of a healthy majority commits within the bound', { timeout: 300_000 }, () => {
-  // Each writes alone, since another's commit could bring about the election that it needs.
-  test.each([[[]], [[0]], [[1]], [[2]]])('of three, under every cut, with hung disks %j', async (hung) => {
-    for (const [seed, cuts] of subsetsOf(linksOf(3)).entries()) {
-      for (const role of healthyRoles(3, { cuts, hung }))
-        await expectTimelyCommits({ seed }, { cuts, hung }, [role]);
-    }
-  });
-
-  test('of five, under seeded cuts and hung disks', async () => {
-    for (const seed of range(60)) {
-      const random = new Random(seed);
-      const sick = [...new Set([random.chance(0.8) ? 0 : random.below(5), random.below(5)])];
-      const density = random.pick([0.1, 0.3, 0.5]);
-      const cuts = linksOf(5).filter(
-        (link) => link.some((role) => sick.includes(role)) && random.chance(density),
-      );
-      const damage = { cuts, hung: sick.filter(() => random.chance(0.7)) };
-      const roles = healthyRoles(5, damage);
-      await expectTimelyCommits(
-        { seed, voters: 5 },
-        damage,
-        random.chance(0.5) ? roles : [random.pick(roles)],
-      );
-    }
-  });
-
-  test('when the leader of five hears only two voters, whose disks hang', async () => {
+  test('when the leader of five hears only two voters, and two disks hang', async () => {
     const cuts = [1, 2].map((role) => [role, 0]);
     for (const seed of range(5)) await expectTimelyCommits({ seed, voters: 5 }, { cuts, hung: [0, 4] }, [1]);
   });
@@ -171,11 +133,11 @@ describe('a leader whose process is blocked', () => {
   ])('again and again hands over for good (%i voters, %i ms between)', async (voters, freeMs) => {
     for (const seed of range(3)) {
       const cluster = await clusterWithLog({ seed, voters, network: { delayMs: [10, 20] } });
-      const [stalling, follower] = byRole(cluster);
-      keepStalling(cluster, stalling, 700, freeMs);
+      const [pausing, follower] = byRole(cluster);
+      keepPausing(cluster, pausing, 700, freeMs);
       await cluster.run(BOUND_MS);
       const ballot = ballotOf(cluster);
-      expect(cluster.leader()).not.toBe(stalling);
+      expect(cluster.leader()).not.toBe(pausing);
       expect(await commitsWithin(cluster, follower, 1000)).toBeGreaterThan(10);
       await cluster.run(10_000);
       expect(ballotOf(cluster)).toBe(ballot);
@@ -185,7 +147,7 @@ describe('a leader whose process is blocked', () => {
   test('once, or now and then, keeps its office', async () => {
     const cluster = await clusterWithLog();
     const ballot = ballotOf(cluster);
-    keepStalling(cluster, cluster.leader(), 800, 4000);
+    keepPausing(cluster, cluster.leader(), 800, 4000);
     await cluster.run(30_000);
     expect(ballotOf(cluster)).toBe(ballot);
   });
@@ -196,7 +158,7 @@ describe('a leader whose process is blocked', () => {
       const cluster = await clusterWithLog();
       const ballot = ballotOf(cluster);
       for (const id of byRole(cluster)) {
-        keepStalling(cluster, id, 700, 50);
+        keepPausing(cluster, id, 700, 50);
         await cluster.run(apartMs);
       }
       for (const item of range(9)) await cluster.settle(append(cluster, item % 3, item), BOUND_MS);
@@ -207,7 +169,7 @@ describe('a leader whose process is blocked', () => {
   test('stays once it turns out that nobody else can lead', async () => {
     const cuts = linksOf(5).filter((link) => !link.includes(0));
     const { cluster, ids } = await damagedCluster({ voters: 5 }, { cuts, hung: [] });
-    keepStalling(cluster, ids[0], 700, 100);
+    keepPausing(cluster, ids[0], 700, 100);
     await cluster.run(15_000);
     const ballot = ballotOf(cluster);
     for (const item of range(9)) await cluster.settle(append(cluster, ids[1], item), BOUND_MS);

@@ -1,9 +1,7 @@
-import { pathToFileURL } from 'node:url';
 import { SimulatedCluster } from 'paxos-stm/testing';
 import { describe, expect, test } from 'vitest';
 import { replicaOf } from '../../actors/replica/stm.ts';
-import { SimulatedProcess } from '../../actors/simulation/process.ts';
-import { release1Path } from '../support/release-1.ts';
+import { bootRelease1 } from './release-1.ts';
 import {
   append,
   appendMany,
@@ -12,32 +10,7 @@ import {
   expectLogEverywhere,
   forwardBatch,
   range,
-  track,
 } from './support.ts';
-
-const release1 = await import(pathToFileURL(release1Path('dist/actors/replica/stm.js')).href);
-
-/** Starts the real release 1 on a simulated replica's disk and links. */
-function bootRelease1(cluster, id, options = {}) {
-  cluster.crash(id);
-  const process = new SimulatedProcess(cluster.scheduler, cluster.random.fork());
-  const refusals = [];
-  const note = (_details, message) => void (message.includes('refused') && refusals.push(message));
-  const logger = { debug: note, info: note, warn: note, error: note };
-  const place =
-    id < 100 ? { id, members: cluster.voters.map((voter) => `replica-${voter}`) } : { id: null, members: [] };
-  const transport = cluster.network.transportFor(id, process, 'write');
-  const stm = new release1.Stm(
-    { ...place, logger, ...options },
-    { transport, store: cluster.disk(id).storeFor(process), clock: process },
-  );
-  const crash = () => {
-    process.isAlive = false;
-    cluster.network.disconnect(id, true);
-    cluster.disk(id).losePower(0);
-  };
-  return { stm, refusals, crash, started: track(stm.start()) };
-}
 
 const formatsOf = (cluster) =>
   cluster.ids.filter((id) => cluster.isUp(id)).map((id) => cluster.stm(id).status().format);

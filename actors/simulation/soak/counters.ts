@@ -9,6 +9,7 @@ import { MANIFEST_PREFIX, manifestSchema } from '../../replica/storage/records.t
 import type { SimulatedCluster } from '../cluster.ts';
 import type { SimulatedDisk } from '../disk.ts';
 import { FAULT_NAMES, type FaultName } from './faults.ts';
+import { LASTING_FAULT_NAMES, type LastingFaultName } from './lasting-faults.ts';
 import type { ProgramCall } from './programs/transcript.ts';
 
 interface MachineStep {
@@ -40,6 +41,9 @@ const STEP_SIGNS: Record<MachineName, Signs<MachineStep>> = {
     'hole filled': (step) => inheritedValuesIn(step).some((value) => value.length === 0),
     'leader deposed by a rejection': (step) => step.event.type === 'reject' && sends(step, 'probe'),
     'leader deposed by a decided slot': (step) => step.event.type === 'decided' && sends(step, 'probe'),
+    'leader dropped for not hearing': (step) => step.event.type === 'progress' && sends(step, 'probe'),
+    'leader found stuck': ({ event }) => event.type === 'commit' && event.stuck === true,
+    'leader resigned': (step) => step.event.type === 'commit' && sends(step, 'probe'),
     'batch relayed': (step) => step.event.type === 'forward' && sends(step, 'forward'),
   },
   acceptor: {
@@ -109,11 +113,16 @@ const FALLBACK = 'older checkpoint used';
 /** How often each fault struck and each rare path ran. */
 export type Counters = Record<string, number>;
 
-export const faultCounter = (name: FaultName): string => `fault: ${name}`;
+export const faultCounter = (name: FaultName | LastingFaultName): string => `fault: ${name}`;
 
 export function emptyCounters(): Counters {
   const paths = [...Object.values(STEP_SIGNS), CERTIFICATION_SIGNS, PROGRAM_SIGNS].flatMap(Object.keys);
-  return Object.fromEntries([...FAULT_NAMES.map(faultCounter), ...paths, FALLBACK].map((name) => [name, 0]));
+  return Object.fromEntries(
+    [...[...FAULT_NAMES, ...LASTING_FAULT_NAMES].map(faultCounter), ...paths, FALLBACK].map((name) => [
+      name,
+      0,
+    ]),
+  );
 }
 
 export function count(counters: Counters, name: string, times = 1): void {

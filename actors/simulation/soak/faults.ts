@@ -15,6 +15,8 @@ interface Scene {
   victim: ReplicaId;
 }
 
+export type Link = [from: ReplicaId, to: ReplicaId];
+
 /** A fault under way. `end` undoes it. */
 export interface Injury {
   description: string;
@@ -38,7 +40,7 @@ const PIVOTAL_MESSAGES: readonly Message['type'][] = [
 
 const othersOf = ({ cluster, victim }: Scene): ReplicaId[] => cluster.ids.filter((id) => id !== victim);
 
-function cutLinks({ cluster: { network } }: Scene, links: [ReplicaId, ReplicaId][]): Injury | undefined {
+export function cutLinks({ network }: SimulatedCluster, links: Link[]): Injury | undefined {
   if (links.length === 0) return undefined;
   for (const [from, to] of links) network.cutOneWay(from, to);
   return {
@@ -49,11 +51,11 @@ function cutLinks({ cluster: { network } }: Scene, links: [ReplicaId, ReplicaId]
   };
 }
 
-const linksBetween = (senders: ReplicaId[], receivers: ReplicaId[]): [ReplicaId, ReplicaId][] =>
-  senders.flatMap((from) => receivers.map((to): [ReplicaId, ReplicaId] => [from, to]));
+const linksBetween = (senders: ReplicaId[], receivers: ReplicaId[]): Link[] =>
+  senders.flatMap((from) => receivers.map((to): Link => [from, to]));
 
 const cutApart = (scene: Scene, side: ReplicaId[], rest: ReplicaId[]): Injury | undefined =>
-  cutLinks(scene, [...linksBetween(side, rest), ...linksBetween(rest, side)]);
+  cutLinks(scene.cluster, [...linksBetween(side, rest), ...linksBetween(rest, side)]);
 
 /** Takes packets off the network until the returned function is called. */
 function drop({ network }: SimulatedCluster, isDropped: (flight: Flight) => boolean): () => void {
@@ -63,10 +65,58 @@ function drop({ network }: SimulatedCluster, isDropped: (flight: Flight) => bool
 }
 
 /** Changes some properties of `target` until the injury ends. */
-function alter<T extends object>(target: T, changes: Partial<T>, description: string): Injury {
+export function alter<T extends object>(target: T, changes: Partial<T>, description: string): Injury {
   const before = Object.fromEntries(Object.keys(changes).map((key) => [key, Reflect.get(target, key)]));
   Object.assign(target, changes);
   return { description, end: () => Object.assign(target, before) };
+}
+
+/** Does the harm for `onMs`, undoes it for `offMs`, and so on. Returns the function that ends that. */
+function alternate(
+  { scheduler }: SimulatedCluster,
+  onMs: number,
+  offMs: number,
+  harm: () => () => void,
+): () => void {
+  let undo: (() => void) | undefined;
+  let cancel: () => void;
+  const turn = (): void => {
+    undo?.();
+    undo = undo ? undefined : harm();
+    cancel = scheduler.after(undo ? onMs : offMs, turn);
+  };
+  turn();
+  return () => {
+    cancel();
+    undo?.();
+  };
+}
+
+export function keepFlapping(cluster: SimulatedCluster, links: Link[], downMs: number, upMs: number): Injury {
+  const times = `for ${Math.round(downMs)} ms, every ${Math.round(downMs + upMs)} ms`;
+  return {
+    description: `cut ${links.map((link) => link.join('>')).join(' ') || 'nothing'} ${times}`,
+    end: alternate(cluster, downMs, upMs, () => {
+      const cut = cutLinks(cluster, links);
+      return () => cut?.end();
+    }),
+  };
+}
+
+export function keepPausing(
+  cluster: SimulatedCluster,
+  id: ReplicaId,
+  pauseMs: number,
+  freeMs: number,
+): Injury {
+  const { process } = cluster.replica(id);
+  return {
+    description: `pause ${id} for ${Math.round(pauseMs)} ms at a time`,
+    end: alternate(cluster, pauseMs, freeMs, () => {
+      process.pause();
+      return () => process.resume();
+    }),
+  };
 }
 
 function powerOff({ cluster, random }: Scene, id: ReplicaId): void {
@@ -106,7 +156,16 @@ const LINK_FAULTS = {
   oneWayPartition(scene) {
     const some = othersOf(scene).filter(() => scene.random.chance(0.8));
     const isDeaf = scene.random.chance(0.5);
-    return cutLinks(scene, isDeaf ? linksBetween(some, [scene.victim]) : linksBetween([scene.victim], some));
+    return cutLinks(
+      scene.cluster,
+      isDeaf ? linksBetween(some, [scene.victim]) : linksBetween([scene.victim], some),
+    );
+  },
+  flappingLinks(scene) {
+    const { cluster, random, victim } = scene;
+    const links = [...linksBetween([victim], othersOf(scene)), ...linksBetween(othersOf(scene), [victim])];
+    const some = links.filter(() => random.chance(0.6));
+    return keepFlapping(cluster, some, random.between(20, 400), random.between(5, 150));
   },
   /** What is under way now arrives when the fault ends, perhaps from a life that is long over. */
   latePackets({ cluster: { network }, victim }) {
@@ -165,6 +224,8 @@ export const HOST_FAULTS = {
     process.pause();
     return { description: `pause ${victim}`, end: () => process.resume() };
   },
+  repeatedPauses: ({ cluster, random, victim }) =>
+    keepPausing(cluster, victim, random.between(60, 350), random.between(2, 40)),
   clockSkew({ cluster, random, victim }) {
     const clockRate = random.pick([0.2, 0.5, 2, 5]);
     const { process } = cluster.replica(victim);
@@ -191,6 +252,8 @@ export const HOST_FAULTS = {
     alter(cluster.replica(victim).process, { minimumDelayMs: 1000 }, `clamp the timers of ${victim} to 1 s`),
   slowDisk: ({ cluster, victim }) =>
     alter(cluster.disk(victim), { syncMs: [20, 300] }, `slow the disk of ${victim}`),
+  verySlowDisk: ({ cluster, victim }) =>
+    alter(cluster.disk(victim), { syncMs: [300, 700] }, `slow the disk of ${victim} very much`),
   stalledDisk({ cluster, victim }) {
     cluster.disk(victim).hold();
     return { description: `stall the disk of ${victim}`, end: () => cluster.disk(victim).release() };

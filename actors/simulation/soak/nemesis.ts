@@ -7,6 +7,7 @@ import { replicaOf } from '../../replica/stm.ts';
 import type { SimulatedCluster } from '../cluster.ts';
 import type { Random } from '../random.ts';
 import { CLUSTER_FAULTS, FAULT_NAMES, FAULTS, type FaultName, HOST_FAULTS, type Injury } from './faults.ts';
+import type { LastingFaultName } from './lasting-faults.ts';
 import { MemoryLosses } from './memory-losses.ts';
 
 /** Moments that last a millisecond, which a fault at a random time would hardly ever hit. */
@@ -45,7 +46,7 @@ const optionEntries = {
 
 /** One fault that struck. `heal` may have ended it before its time. */
 export interface FaultRecord {
-  name: FaultName;
+  name: FaultName | LastingFaultName;
   description: string;
   atMs: number;
   durationMs: number;

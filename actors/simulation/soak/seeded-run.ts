@@ -5,6 +5,7 @@ import { SimulatedCluster } from '../cluster.ts';
 import { CALM_NETWORK } from '../network.ts';
 import { Clients } from './clients.ts';
 import { type Counters, count, countPrograms, countRarePaths, faultCounter } from './counters.ts';
+import { Endurance } from './endurance.ts';
 import { isAppend, type Outcome } from './history.ts';
 import { type FaultRecord, Nemesis } from './nemesis.ts';
 import { drawSetup, type Setup } from './setup.ts';
@@ -41,7 +42,7 @@ export interface SeededRun {
   finished: Promise<Report>;
 }
 
-/** Sets up the run of `npm run simulate -- --seed N`: a phase of faults, a healed phase, then the checks. */
+/** Sets up the run of `npm run simulate -- --seed N`: brief faults, a healed phase, perhaps lasting faults, then the checks. */
 export function createSeededRun(seed: number): SeededRun {
   const script = new Script(drawSetup(seed));
   const { cluster, setup, nemesis } = script;
@@ -144,7 +145,8 @@ class Script {
 
   async #recover(): Promise<void> {
     const clients = this.#clients;
-    await this.#waitForAll('recover', (id) => this.#isRunning(id) && clients.isIdle(id));
+    await this.#waitUntilIdle();
+    await this.#endure();
     await this.#commitOnAll(() => clients.workload.plainAppend());
     const [last] = await this.#commitOnAll(() => clients.workload.readOfEverything());
     const [firstList] = last?.steps ?? [];
@@ -152,6 +154,21 @@ class Script {
     await this.#waitForAll('tell its watcher', (id) => clients.watchedBy(id)?.join() === expected);
     await this.#waitForAll('catch up', (id) => this.#appliedBy(id) >= this.cluster.invariants.decided);
     this.#compareStates();
+  }
+
+  async #endure(): Promise<void> {
+    const { cluster, setup, nemesis } = this;
+    const endurance = new Endurance(cluster, setup.cluster.suspectMs, nemesis.log);
+    for (const name of setup.lastingFaults) {
+      // Late packets and slow writes of the earlier faults must not count against the healthy majority.
+      await this.#sleep(2 * setup.cluster.suspectMs);
+      await endurance.endure(name, () => this.#clients.act());
+      await this.#waitUntilIdle();
+    }
+  }
+
+  #waitUntilIdle(): Promise<void> {
+    return this.#waitForAll('recover', (id) => this.#isRunning(id) && this.#clients.isIdle(id));
   }
 
   /** A replica that catches up by checkpoint may not learn a verdict, and then gets a new request. */

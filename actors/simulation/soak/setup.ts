@@ -3,6 +3,7 @@ import { TABLE_SIZES, type TableSizes } from '../../replica/settings.ts';
 import type { SimulationOptions } from '../cluster.ts';
 import { Random } from '../random.ts';
 import { FAULT_NAMES } from './faults.ts';
+import { LASTING_FAULT_NAMES, type LastingFaultName } from './lasting-faults.ts';
 import type { NemesisOptions } from './nemesis.ts';
 
 const MODELS_BY_WEIGHT: readonly FailureModel[] = [
@@ -18,9 +19,16 @@ const MODELS_BY_WEIGHT: readonly FailureModel[] = [
 
 /** All that a seed settles before its run begins. */
 export interface Setup {
-  cluster: SimulationOptions & { voters: number; nonVoters: number; failureModel: FailureModel };
+  cluster: SimulationOptions & {
+    voters: number;
+    nonVoters: number;
+    failureModel: FailureModel;
+    suspectMs: number;
+  };
   tableSizes: TableSizes;
   nemesis: NemesisOptions;
+  /** These come one after another once the cluster has recovered, and progress is demanded during each. */
+  lastingFaults: LastingFaultName[];
   /** Whether faults begin before the cluster is founded. */
   strikesEarly: boolean;
   /** How many lists are in use at once. */
@@ -34,6 +42,19 @@ export interface Setup {
 /** Sizes are tiny, so that a few seconds hold checkpoints, transfers, full windows and full tables. */
 export function drawSetup(seed: number): Setup {
   const random = new Random(seed).fork().fork();
+  const setup = drawBriefSetup(seed, random);
+  if (setup.cluster.voters < 3 || !random.chance(0.25)) return setup;
+  const names: LastingFaultName[] = [...LASTING_FAULT_NAMES, 'hungDisksAndCuts', 'hungDisksAndCuts'];
+  const voters = random.pick([setup.cluster.voters, 5]);
+  return {
+    ...setup,
+    // The promise of progress needs ten ticks to a timeout.
+    cluster: { ...setup.cluster, voters, heartbeatMs: 50, suspectMs: 500 },
+    lastingFaults: [random.pick(names), random.pick(names)],
+  };
+}
+
+function drawBriefSetup(seed: number, random: Random): Setup {
   const [loss, duplication, straggling] = random.pick([
     [0, 0, 0],
     [0, 0, 0],
@@ -61,6 +82,7 @@ export function drawSetup(seed: number): Setup {
       network: { loss, duplication, straggling, straggleMs: 500, delayMs: [0.2, random.pick([1, 4, 25])] },
     },
     nemesis: { faults, intervalMs: random.pick([50, 100, 200]), isReckless },
+    lastingFaults: [],
     strikesEarly: random.chance(0.15),
     width: random.pick([1, 2, 5]),
     thinkMs: random.pick([40, 80, 160]),

@@ -39,7 +39,7 @@ export interface Term {
   inherited: number;
   proposals: Proposal[];
   waiting: { batch: string; size: number }[];
-  supporters: Record<number, 'steady' | 'stalling' | 'itself'>;
+  supporters: Record<number, 'steady' | 'pausing' | 'itself'>;
   /** How long the last slot, or else the promises, took. */
   lastTicks: number;
 }
@@ -57,7 +57,7 @@ export interface ProposerFacts extends ProposerInput {
   hasResigned: boolean;
   unheardBy: Record<number, true>;
   detourPeer: number | null;
-  /** Ticks lost to recent stalls, of which a quarter of one is forgotten with each punctual tick. */
+  /** Ticks lost to recent pauses, of which a quarter of one is forgotten with each punctual tick. */
   lostTicks: number;
   /** Ticks since it heard its leader, counted its support or began a campaign. */
   quietTicks: number;
@@ -208,7 +208,7 @@ function recordTerm(facts: ProposerFacts, term: Term, event: ReplicaEvent): void
   } else if (event.type === 'decided' && proposal) {
     proposal.isChosen = true;
   } else if (event.type === 'support' && event.ballot === term.ballot) {
-    term.supporters[event.from] = event.stalls ? 'stalling' : 'steady';
+    term.supporters[event.from] = event.pauses ? 'pausing' : 'steady';
   } else if (event.type === 'forward') {
     const inHand = [...open.flatMap(({ value }) => value), ...term.waiting.map(({ batch }) => batch)];
     const hasRoom = term.waiting.reduce((bytes, { size }) => bytes + size, 0) < MAX_WAITING_BYTES;
@@ -249,10 +249,10 @@ function crown(facts: ProposerFacts, leader: number): void {
   facts.term = null;
 }
 
-function recordStall(facts: ProposerFacts, { missed = 0 }: EventOf<'tick'>): void {
+function recordPause(facts: ProposerFacts, { missed = 0 }: EventOf<'tick'>): void {
   const { lostTicks, patienceTicks } = facts;
-  const isStall = missed >= 2 && 4 * missed >= patienceTicks;
-  const change = isStall ? Math.min(missed, patienceTicks) : -0.25;
+  const isPause = missed >= 2 && 4 * missed >= patienceTicks;
+  const change = isPause ? Math.min(missed, patienceTicks) : -0.25;
   facts.lostTicks = Math.max(0, Math.min(lostTicks + change, 3 * patienceTicks));
 }
 
@@ -275,7 +275,7 @@ export function recordProposer(facts: ProposerFacts, event: ReplicaEvent, effect
     crown(facts, 0);
   }
   facts.hasResigned ||= isResignation;
-  if (event.type === 'tick' && facts.isVoting) recordStall(facts, event);
+  if (event.type === 'tick' && facts.isVoting) recordPause(facts, event);
   if (event.type === 'progress' && event.deafTo?.includes(facts.id)) facts.unheardBy[event.from] = true;
   else if (event.type === 'progress') delete facts.unheardBy[event.from];
   if (event.type === 'voting') facts.isVoting = true;

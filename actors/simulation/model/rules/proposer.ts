@@ -137,13 +137,13 @@ const election = [
 
 const following = [
   must(
-    'supports its leader while it hears from it, and says if it stalls itself',
+    'supports its leader while it hears from it, and says if it pauses itself',
     'tick',
     ({ after: { isVoting, term, leader, lostTicks } }) =>
       isVoting &&
       !term &&
       leader !== 0 && [
-        send(ownerOf(leader), { type: 'support', ballot: leader, ...(lostTicks > 0 && { stalls: true }) }),
+        send(ownerOf(leader), { type: 'support', ballot: leader, ...(lostTicks > 0 && { pauses: true }) }),
       ],
   ),
   must(
@@ -206,7 +206,7 @@ const leading = [
       ],
   ),
   must(
-    'resigns when it keeps stalling and a majority does not, unless that has just been in vain',
+    'resigns when it keeps pausing and a majority does not, unless that has just been in vain',
     'tick',
     ({ before }) =>
       resigns(before) && [

@@ -176,11 +176,11 @@ export const proposerScenarios: ProposerScenario[] = [
       ),
   },
   {
-    name: 'stalling in office',
+    name: 'pausing in office',
     input: { ...input, patienceTicks: 4 },
     opening: [...elected, lateTick, support(0, 101)],
     depth: 5,
-    offers: () => [tick, lateTick, support(2, 101), { type: 'support', from: 0, ballot: 101, stalls: true }],
+    offers: () => [tick, lateTick, support(2, 101), { type: 'support', from: 0, ballot: 101, pauses: true }],
   },
   {
     name: 'elected again after resigning',
