@@ -2,6 +2,7 @@ import { readFileSync, statSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { ConfigurationError, messageOf } from '../../actors/errors.ts';
 import { DEFAULT_TUNING, type Tuning } from '../../actors/replica/settings.ts';
+import type { Format } from '../../machines/format-versions.ts';
 import type { FailureModel } from '../../machines/vocabulary.ts';
 import { DEFAULT_DATA_ROOT, optionEntries } from '../options.ts';
 import { type Decoded, decodeText } from './encoding.ts';
@@ -22,6 +23,7 @@ export interface Config {
   isLogPathGiven: boolean;
   tuning: Tuning;
   bootstrap: boolean;
+  format: Format | undefined;
   listenHost: string | undefined;
   maxClients: number | undefined;
   origins: string[] | undefined;
@@ -50,6 +52,7 @@ export function loadConfig(file: string, env: NodeJS.ProcessEnv = process.env): 
     isLogPathGiven: logPath !== undefined,
     tuning: tuningFrom(values, findings),
     bootstrap: values.boolean('Bootstrap') ?? false,
+    format: values.number('Format', optionEntries.format),
     listenHost: values.text('ListenHost'),
     maxClients: values.number('MaxClients', optionEntries.maxClients),
     origins: values.origins(optionEntries.origins),

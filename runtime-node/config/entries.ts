@@ -14,6 +14,7 @@ const VARIABLE_BY_KEY = {
   CheckpointBytes: 'CHECKPOINT_BYTES',
   RetainedLogBytes: 'RETAINED_LOG_BYTES',
   Bootstrap: 'BOOTSTRAP',
+  Format: 'FORMAT',
   ListenHost: 'LISTEN_HOST',
   MaxClients: 'MAX_CLIENTS',
   Origins: 'ORIGINS',

@@ -38,7 +38,7 @@ export function voterOptionsOf(config: Config, id: number): ReplicaOptions {
   const { clientPort } = processOf(config, id);
   const missingSecret = missingSecretIn(config);
   if (missingSecret) throw new ConfigurationError(missingSecret);
-  const { failureModel, bootstrap, listenHost, origins, maxClients } = config;
+  const { failureModel, bootstrap, format, listenHost, origins, maxClients } = config;
   const folder = folderOf(config, id);
   // Under the other models a folder holds only a restored backup and the application's own storage.
   const usesFolder = keepsStateInStore(failureModel) || config.isLogPathGiven || existsSync(folder);
@@ -51,6 +51,7 @@ export function voterOptionsOf(config: Config, id: number): ReplicaOptions {
     dataDir: usesFolder ? folder : undefined,
     failureModel,
     bootstrap,
+    format,
     listenHost,
   };
 }

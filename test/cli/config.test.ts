@@ -132,6 +132,8 @@ describe('a mistake is named with its line and its fix', () => {
     ['WindowSize = 0', 'WindowSize must be a whole number from 1 to 128, but is "0"'],
     ['BatchSize = 65.507', 'BatchSize must be a whole number'],
     ['FDSuspectTimeout = 900\nFDSendTimeout = 500', 'FDSuspectTimeout must be at least twice FDSendTimeout'],
+    ['Format = 3', 'Format must be a whole number from 1 to 2'],
+    ['Fromat = 1', 'The key "Fromat" is unknown. Did you mean Format?'],
     ['Bootstrap = maybe', 'Bootstrap must be true or false'],
     ['Origins = example.com', 'Origins must be a web origin'],
     ['LogPath =', 'LogPath has no value'],

@@ -30,6 +30,7 @@ function shownPartOf({ tls, secret, ...config }: Config): object {
     logPath: config.logPath,
     ...config.tuning,
     bootstrap: config.bootstrap,
+    format: config.format ?? null,
     listenHost: config.listenHost ?? null,
     maxClients: config.maxClients ?? null,
     origins: config.origins ?? null,
