@@ -99,6 +99,8 @@ describe('a replica whose folder is deleted', () => {
     onTestFinished(() => stm.stop());
     await stm.start();
     const counter = await stm.shared('counter', () => ({ value: 0 }));
+    // After a checkpoint the replica has nothing left to write.
+    await stm.commit();
     fs.rmSync(dataDir, recursive);
     return { stm, counter, dataDir, errors };
   }

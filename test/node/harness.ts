@@ -38,11 +38,15 @@ function recorder() {
   return { seen, listener, reporter };
 }
 
-export async function openVoter(id: number, peers: string[], options = {}) {
+export async function openVoter(
+  id: number,
+  peers: string[],
+  { Transport = VoterTransport, ...options } = {},
+) {
   const { seen, listener, reporter } = recorder();
   const addresses = parsePeers(peers);
   const status = { phase: 'running', role: 'leader', leader: id, ballot: 100, applied: 7, checkpointed: 0 };
-  const transport = new VoterTransport({
+  const transport = new Transport({
     id,
     address: addresses[id],
     members: addresses.map(memberName),
@@ -56,11 +60,11 @@ export async function openVoter(id: number, peers: string[], options = {}) {
   return { ...seen, transport, status };
 }
 
-export async function openClient(urls: string[], { tls, ...options } = {}) {
+export async function openClient(urls: string[], { tls, Transport = ClientTransport, ...options } = {}) {
   const { seen, listener, reporter } = recorder();
   const transports = websocketTo('client', tls);
   const defaults = { urls, transports, reporter, clock: nodeClock, silenceMs: 20_000 };
-  const transport = new ClientTransport({ ...defaults, ...options });
+  const transport = new Transport({ ...defaults, ...options });
   onTestFinished(() => transport.close());
   await transport.open(listener);
   return { ...seen, transport };

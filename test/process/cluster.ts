@@ -1,10 +1,10 @@
 import { readFileSync } from 'node:fs';
 import { expect } from 'vitest';
 
-const WORKER = readFileSync(new URL('worker.js', import.meta.url), 'utf8');
+export const WORKER = readFileSync(new URL('worker.js', import.meta.url), 'utf8');
 
 /** Voters that run worker.js under `paxos-stm run`, and a record of what they have acknowledged. */
-class Cluster {
+export class Cluster {
   lives = [];
   up = new Map();
 
@@ -14,7 +14,12 @@ class Cluster {
   }
 
   launch(id, ...flags) {
-    const life = this.project.spawn('run', 'worker.js', id, `life${this.lives.length}`, ...flags);
+    return this.adopt(id, (name) => this.project.spawn('run', 'worker.js', id, name, ...flags));
+  }
+
+  /** Takes in the worker that `spawn` starts under the given name. */
+  adopt(id, spawn) {
+    const life = spawn(`life${this.lives.length}`);
     this.lives.push(life);
     this.up.set(id, life);
     return life;

@@ -1,13 +1,25 @@
 // A program for `paxos-stm run`. It appends names to a shared list, and obeys one order per line of input.
+// Given the URLs of client ports after its name, it runs under plain Node as a non-voter.
 import { createInterface } from 'node:readline';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { PaxosSTM } from 'paxos-stm/node';
+import { createReplica, PaxosSTM } from 'paxos-stm/node';
 
 const WRITERS = 4;
 const PAUSE_MS = 20;
-const [life] = process.argv.slice(2);
+const [life, ...connect] = process.argv.slice(2);
 
-const stm = PaxosSTM.getInstance();
+const onError = ({ code, message }) => console.error(code, message);
+const stm = connect.length > 0 ? createReplica({ connect, onError }) : PaxosSTM.getInstance();
+// No public call tells of snapshots. Both releases have this file, and this effect.
+const { replicaOf } = await import(
+  new URL('../actors/replica/stm.js', import.meta.resolve('paxos-stm/node'))
+);
+let snapshotChunks = 0;
+replicaOf(stm).engine.observers.add({
+  step(_machine, _event, effects) {
+    snapshotChunks += effects.filter(({ type }) => type === 'loadChunk').length;
+  },
+});
 await stm.start();
 const lists = await stm.shared('lists', () => new Map());
 
@@ -40,6 +52,7 @@ const orders = {
     stm
       .atomic(() => [...lists.values()].flatMap((list) => [...list]), { fresh: true })
       .then((names) => ({ names, hash: stm.stateHash() })),
+  snapshotChunks: () => snapshotChunks,
   status: () => stm.status(),
 };
 
