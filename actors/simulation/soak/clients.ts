@@ -48,7 +48,7 @@ export class Clients {
     const id = random.pick(this.#cluster.ids);
     const client = this.#activeClient(id);
     if (!client) return;
-    if (random.chance(this.#programShare)) this.#startPrograms(client);
+    if (random.chance(this.#programShare)) this.#startPrograms(id);
     else this.#startListCalls(id, client);
     if (random.chance(0.15)) this.#juggle(client);
     if (random.chance(0.03)) client.stm.commit().catch(() => undefined);
@@ -105,16 +105,19 @@ export class Clients {
   }
 
   /** Programs on one subject, all at once: on one replica they share a batch, and on several they race. */
-  #startPrograms(first: Client): void {
+  #startPrograms(first: ReplicaId): void {
     const random = this.#random;
     const { source } = this.programs;
     const focus = source.nextFocus();
     for (let left = random.pick([1, 2, 3, 3, 5]); left > 0; left--) {
-      const client = random.chance(0.3) ? first : this.#activeClient(random.pick(this.#cluster.ids));
+      const id = random.chance(0.3) ? first : random.pick(this.#cluster.ids);
+      const client = this.#activeClient(id);
       if (!client || client.pending >= MAX_PENDING_PER_CLIENT) continue;
       const program = source.next(focus, client.programs.keepsakeTags);
       client.pending++;
       void client.programs.call(program, this.#signalAfter(program.timeoutMs)).then(() => client.pending--);
+      // If the odd value spoils a batch, this call is in it too.
+      if (program.oddity) void this.call(id, this.workload.plainAppend());
     }
   }
 

@@ -10,7 +10,7 @@ import type { SimulatedCluster } from '../cluster.ts';
 import type { SimulatedDisk } from '../disk.ts';
 import { FAULT_NAMES, type FaultName } from './faults.ts';
 import { LASTING_FAULT_NAMES, type LastingFaultName } from './lasting-faults.ts';
-import type { ProgramCall } from './programs/transcript.ts';
+import type { ProgramCall, Transcript } from './programs/transcript.ts';
 
 interface MachineStep {
   event: ReplicaEvent;
@@ -129,7 +129,9 @@ export function count(counters: Counters, name: string, times = 1): void {
   counters[name] = (counters[name] ?? 0) + times;
 }
 
-export function countPrograms(counters: Counters, calls: readonly ProgramCall[]): void {
+export function countPrograms(counters: Counters, { calls, sightings, audits }: Transcript): void {
+  count(counters, 'watcher compared with the replay', sightings.length);
+  count(counters, 'replica compared with the replay', audits.length);
   for (const [name, shows] of Object.entries(PROGRAM_SIGNS))
     count(counters, name, calls.filter(shows).length);
 }

@@ -100,7 +100,7 @@ class Script {
     const { cluster, setup, nemesis } = this;
     const counters = { ...this.#counters };
     for (const { name } of nemesis.log) count(counters, faultCounter(name));
-    countPrograms(counters, this.#clients.programs.transcript.calls);
+    countPrograms(counters, this.#clients.programs.transcript);
     return {
       seed: cluster.seed,
       setup,
