@@ -20,13 +20,15 @@ export const commandToRaise = (format: Format): BatchId => `${RAISE_FORMAT}${for
 /** Sets how large the shared objects may grow. 0 lifts the limit. */
 export const commandToLimit = (bytes: number): BatchId => `${SET_LIMIT}${bytes}`;
 
-const formatRaisedBy = (command: BatchId): Format => Number(command.slice(RAISE_FORMAT.length));
+/** Commands came with format 2. */
+const formatNeededFor = (command: BatchId): Format =>
+  command.startsWith(RAISE_FORMAT) ? Number(command.slice(RAISE_FORMAT.length)) : 2;
 
 export function effectOfCommand(command: BatchId): EffectOf<'raiseFormat' | 'collect' | 'setLimit'> {
   if (command === COMMAND_TO_COLLECT) return { type: 'collect' };
   if (command.startsWith(SET_LIMIT))
     return { type: 'setLimit', bytes: Number(command.slice(SET_LIMIT.length)) };
-  return { type: 'raiseFormat', format: formatRaisedBy(command) };
+  return { type: 'raiseFormat', format: formatNeededFor(command) };
 }
 
 /**
@@ -35,7 +37,6 @@ export function effectOfCommand(command: BatchId): EffectOf<'raiseFormat' | 'col
  */
 export function formatToHold(batches: Iterable<BatchId>, inForce: Format = FIRST_FORMAT): Format {
   let format = inForce;
-  for (const batch of batches)
-    if (batch.startsWith(RAISE_FORMAT)) format = Math.max(format, formatRaisedBy(batch));
+  for (const batch of batches) if (isCommand(batch)) format = Math.max(format, formatNeededFor(batch));
   return format;
 }

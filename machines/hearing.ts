@@ -1,5 +1,5 @@
-import type { MessageOf } from './messages.ts';
-import type { ReplicaId } from './vocabulary.ts';
+import type { Received } from './messages.ts';
+import { isVoter, type ReplicaId } from './vocabulary.ts';
 
 /** For each other voter, the ticks since its last `progress`. Voters send one another one on every tick. */
 export type Silences = { peer: ReplicaId; ticks: number }[];
@@ -16,6 +16,6 @@ export const afterTick = (silences: Silences, patienceTicks: number): Silences =
 export const unheardIn = (silences: Silences, patienceTicks: number): ReplicaId[] =>
   silences.filter(({ ticks }) => ticks > patienceTicks).map(({ peer }) => peer);
 
-/** Whether the sender says that nothing from `id` reaches it. Release 1 never says so. */
-export const isDeafTo = ({ deafTo }: MessageOf<'progress'>, id: ReplicaId): boolean =>
-  deafTo?.includes(id) ?? false;
+/** Whether the sender is a voter that says that nothing from `id` reaches it. Release 1 never says so. */
+export const isDeafTo = ({ from, deafTo = [] }: Received<'progress'>, id: ReplicaId): boolean =>
+  isVoter(from) && deafTo.includes(id);

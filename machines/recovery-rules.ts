@@ -138,9 +138,6 @@ const helloOf = ({ life, own: { token, cluster, accepts }, upgrade }: RecoveryCo
     hasOlderClients: hasOlderClients(upgrade),
   }) as const;
 
-const foundingFormatOf = (cluster: Cluster | null): Effect[] =>
-  cluster?.format ? [{ type: 'raiseFormat', format: cluster.format }] : [];
-
 function dissenterIn(event: RecoveryEvent): Dissenter {
   const news = eventOf(event, ['differs', 'diverged']);
   return news.type === 'differs'
@@ -220,13 +217,9 @@ export const recoveryRules = setup({
       transfer !== null && transfer.waitedTicks >= TRANSFER_PATIENCE_FACTOR * patienceTicks,
   },
   actions: {
-    adoptStore: enqueueActions(({ context, event, enqueue }) => {
+    adoptStore: assign(({ context, event }) => {
       const { token, cluster, seed, damaged } = eventOf(event, 'loaded');
-      enqueue.assign({
-        own: { ...context.own, token, cluster, seed, lostMemory: damaged },
-        isCheckpointDue: damaged,
-      });
-      for (const raise of foundingFormatOf(cluster)) enqueue.emit(raise);
+      return { own: { ...context.own, token, cluster, seed, lostMemory: damaged }, isCheckpointDue: damaged };
     }),
     keepUnchecked: assign(({ event }) => {
       const { trust, votes, applied } = eventOf(event, 'loaded');
@@ -288,7 +281,7 @@ export const recoveryRules = setup({
       const cluster = clusterOnOffer(context) ?? newCluster(context.life, context.own, likeMinded(context));
       const joining = { cluster, trust: founderTrust(cluster, context.id, context.own, context.met) };
       enqueue.assign({ joining });
-      for (const raise of foundingFormatOf(cluster)) enqueue.emit(raise);
+      if (cluster.format) enqueue.emit({ type: 'raiseFormat', format: cluster.format });
       enqueue.emit({ type: 'join', ...joining });
     }),
     enterCluster: assign(({ context: { own, joining } }) => ({

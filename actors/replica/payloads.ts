@@ -1,5 +1,6 @@
 import { heldMessages } from '../../machines/acceptor.ts';
 import { isCommand } from '../../machines/commands.ts';
+import type { Message } from '../../machines/messages.ts';
 import type { BatchId } from '../../machines/vocabulary.ts';
 import { type Blobs, blobIn } from './frame.ts';
 import type { MachineSystem } from './machine-system.ts';
@@ -12,6 +13,8 @@ const NO_BYTES = new Uint8Array(0);
 /** The bytes behind the batch ids that the machines hold. */
 export class Payloads {
   #bytesByBatch: Blobs = new Map();
+  /** The batches whose bytes rest on an origin's word alone. */
+  readonly #forwarded = new Set<BatchId>();
   #addedBytes = 0;
 
   add(batch: BatchId, bytes: Uint8Array): void {
@@ -20,8 +23,16 @@ export class Payloads {
     this.#addedBytes += bytes.length + ENTRY_OVERHEAD_BYTES;
   }
 
-  addFrom(payloads: Blobs, batch: BatchId): void {
-    this.add(batch, blobIn(payloads, batch));
+  /** A client that sends two voters different bytes under one name must not split them, so the leader's win. */
+  addFrom(payloads: Blobs, message: Message): void {
+    for (const batch of batchesIn(message)) {
+      if (message.type !== 'forward') {
+        if (this.#forwarded.delete(batch)) this.#bytesByBatch.delete(batch);
+      } else if (!this.#bytesByBatch.has(batch)) {
+        this.#forwarded.add(batch);
+      }
+      this.add(batch, blobIn(payloads, batch));
+    }
   }
 
   addAll(payloads: Blobs): void {
@@ -57,6 +68,7 @@ export class Payloads {
       ...[...window.queue, ...outstanding].map(({ batch }) => batch),
       ...heldMessages(acceptor).flatMap(batchesIn),
     ]);
+    for (const batch of this.#forwarded) if (!this.#bytesByBatch.has(batch)) this.#forwarded.delete(batch);
     this.#addedBytes = 0;
   }
 }

@@ -57,7 +57,7 @@ export class Post {
       if (!admits(this.#clusterId, sender, packet, message)) continue;
       const isAtOdds = differsAt !== undefined || this.#hasDiverged;
       if (isAtOdds && !ABOUT_THE_SENDER.has(message.type)) continue;
-      for (const batch of batchesIn(message)) this.payloads.addFrom(packet.payloads, batch);
+      this.payloads.addFrom(packet.payloads, message);
       const received = { from: sender.id, ...message };
       this.server.receive(received);
       this.#system.dispatch(

@@ -1,6 +1,16 @@
 import { describe, expect, test } from 'vitest';
 import { replicaOf } from '../../actors/replica/stm.ts';
-import { append, appendMany, byRole, clusterWithLog, expectLogEverywhere, range, track } from './support.ts';
+import {
+  append,
+  appendMany,
+  byRole,
+  clusterWithLog,
+  expectLogEverywhere,
+  forwardBatch,
+  keysOn,
+  range,
+  track,
+} from './support.ts';
 
 const phasesOf = (cluster) => cluster.ids.map((id) => cluster.stm(id).status().phase);
 const restart = (cluster, id, options = {}) => cluster.settle(cluster.boot(id, options).started);
@@ -70,6 +80,40 @@ describe('a replica whose state differs', () => {
       await cluster.run(2000);
     }
     expect(phasesOf(cluster)).toEqual(['diverged', 'diverged', 'diverged']);
+  });
+});
+
+describe('healthy replicas do not diverge', () => {
+  test('when a client sends two voters different bytes under one name', async () => {
+    const cluster = await clusterWithLog({ nonVoters: 1 });
+    const [leader, follower] = byRole(cluster);
+    forwardBatch(cluster, 100, 'abc@1#0', Uint8Array.of(9), { to: follower, relayed: true });
+    await cluster.run(5);
+    forwardBatch(cluster, 100, 'abc@1#0', Uint8Array.of(8), { to: leader });
+    await cluster.run(500);
+    expect(new Set(phasesOf(cluster))).toEqual(new Set(['running']));
+  });
+
+  test('when a voter that once lost its whole journal starts again', async () => {
+    const cluster = await clusterWithLog();
+    cluster.crash(2);
+    for (const key of keysOn(cluster, 2, 'journal/')) cluster.disk(2).records.delete(key);
+    for (const item of range(2)) {
+      await restart(cluster, 2);
+      await appendMany(cluster, 2, [item]);
+      await cluster.run(500);
+    }
+    expect(new Set(phasesOf(cluster))).toEqual(new Set(['running']));
+  });
+
+  test('when a write over a signalling NaN is rolled back', async () => {
+    const cluster = await clusterWithLog();
+    const create = () => new Float32Array(Uint32Array.of(0x7f800001).buffer);
+    const floats = await cluster.settle(cluster.stm(0).shared('floats', create));
+    const hash = await cluster.converge();
+    const write = (tx) => tx.rollback(floats.fill(1));
+    await expect(cluster.stm(0).atomic(write)).rejects.toMatchObject({ code: 'ROLLED_BACK' });
+    expect(cluster.stm(0).stateHash()).toBe(hash);
   });
 });
 

@@ -49,12 +49,12 @@ export async function expectLogEverywhere(cluster, items) {
 export const keysOn = (cluster, id, prefix) =>
   [...cluster.disk(id).records.keys()].filter((key) => key.startsWith(prefix)).sort();
 
-/** Sends voter 0 a batch that no memory has sealed. */
-export function forwardBatch(cluster, from, batch, bytes) {
+/** Sends a voter a batch that no memory has sealed. */
+export function forwardBatch(cluster, from, batch, bytes, { to = 0, relayed = false } = {}) {
   const packet = encodePacket({
     cluster: cluster.stm(0).status().clusterId,
-    messages: [{ type: 'forward', batch, size: bytes.length, relayed: false }],
+    messages: [{ type: 'forward', batch, size: bytes.length, relayed }],
     payloads: new Map([[batch, bytes]]),
   });
-  cluster.network.launch(new Flight(from, 0, packet, cluster.scheduler.nowMs));
+  cluster.network.launch(new Flight(from, to, packet, cluster.scheduler.nowMs));
 }

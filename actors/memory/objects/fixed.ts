@@ -39,10 +39,17 @@ export class Binary extends FixedContent implements IndexedContent {
 
   set(index: number, value: unknown, log?: UndoLog): unknown {
     const previous = this.get(index);
+    log?.push(Number.isNaN(previous) ? this.#saveBitsAt(index) : () => this.set(index, previous));
     // Mixing numbers and bigints would throw, and applying a transaction must not.
     if (previous !== ABSENT && typeof value === typeof previous) Reflect.set(this.array, index, value);
-    log?.push(() => this.set(index, previous));
     return previous;
+  }
+
+  /** NaN has many bit patterns, and reading one as a number may change it. */
+  #saveBitsAt(index: number): () => void {
+    const element = bytesOf(this.array.subarray(index, index + 1));
+    const bits = element.slice();
+    return () => element.set(bits);
   }
 
   toArray(): unknown[] {

@@ -9,6 +9,8 @@ import { GENESIS } from './checkpoints.ts';
 import { ENTRY_OVERHEAD_BYTES } from './journal.ts';
 import {
   chunkKey,
+  IDENTITY_KEY,
+  identitySchema,
   isDamage,
   JOURNAL_PREFIX,
   type JournalEntry,
@@ -56,6 +58,9 @@ export interface StoredState {
 /** Installs the newest intact checkpoint and replays the journal after it, as far as it is whole. */
 export async function loadState(store: Store, target: ReplayTarget): Promise<StoredState> {
   const findings: string[] = [];
+  const identity = await read(store, IDENTITY_KEY, identitySchema);
+  const foundedAt = typeof identity === 'object' ? identity.body.cluster?.format : undefined;
+  if (foundedAt) target.raiseFormat(foundedAt);
   const start = await loadCheckpoint(store, target, findings);
   const last = (await numbersUnder(store, JOURNAL_PREFIX)).at(-1) ?? -1;
   const { journalFrom, slot } = start.checkpoint;

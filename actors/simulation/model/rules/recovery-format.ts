@@ -70,15 +70,12 @@ export function recordFormat(facts: FormatFacts, event: ReplicaEvent): void {
 const isRaiseDue = (facts: FormatFacts): boolean =>
   facts.inForce < NEWEST && isVoter(facts.id) && facts.cluster !== null && holdoutsIn(facts).length === 0;
 
-const raiseTo = (cluster: Cluster | null): Effect[] =>
-  cluster?.format ? [{ type: 'raiseFormat', format: cluster.format }] : [];
+const raiseTo = (cluster: Cluster): Effect[] =>
+  cluster.format ? [{ type: 'raiseFormat', format: cluster.format }] : [];
 
 const { must } = ruleMakers<FormatFacts>();
 
 export const formatRules = [
-  must('begins at the format with which its stored cluster was founded', 'loaded', ({ event }) =>
-    raiseTo(event.cluster),
-  ),
   must('takes the format of a cluster that it joins', 'any', ({ effects }) =>
     effects.flatMap((effect) => (effect.type === 'join' ? raiseTo(effect.cluster) : [])),
   ),

@@ -175,7 +175,7 @@ const upgrading = (name: string, input: RecoveryInput): RecoveryScenario => ({
 const diverging: RecoveryScenario = {
   name: 'among peers whose state differs',
   input: voter(),
-  opening: [loaded({ cluster: { ...clusterOf(), format: 2 } })],
+  opening: [loaded(ours)],
   depth: 4,
   offers: ({ dissenters }) => [
     ...when(!dissenters[100], { type: 'differs', id: 0, life: 'x', slot: 7 }),
