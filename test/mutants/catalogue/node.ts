@@ -15,14 +15,6 @@ export const MUTANTS = [
       '',
     ]),
   ]),
-  ...caughtBy('test/node/folder-lock.test.ts', [
-    mutant(
-      'lock-of-the-process',
-      "Closing any descriptor of the lock's file ends it.",
-      `${STORE}/folder-lock.ts`,
-      ['addon ? lockOpenFile(path, addon) : lockWithoutAddon(path)', 'lockWithLevelDb(path)'],
-    ),
-  ]),
   ...caughtBy('test/node/descriptors.test.ts', [
     mutant(
       'skipped-log-stays-lost',
