@@ -40,6 +40,15 @@ export function hiddenStateOf(prototype: object): string | undefined {
   return undefined;
 }
 
+/** Whether the class, or one that it extends, could tell on which constructor `new` was called. */
+export function mayReadNewTarget(prototype: object): boolean {
+  for (let level = prototype; level && Object.getPrototypeOf(level); level = Object.getPrototypeOf(level)) {
+    const Class = sources.get(level) ?? classOf(level);
+    if (!Class || isNativeClass(Class) || /\bnew\s*\.\s*target\b/.test(sourceOf(Class))) return true;
+  }
+  return false;
+}
+
 /** A later class with the same name takes the name over, as after a hot reload. */
 export function registerClass(type: ObjectType, prototype: object): void {
   if (typeof type.name !== 'string' || type.name === '') {

@@ -1,4 +1,4 @@
-import { hiddenStateOf, registerClass } from './classes.ts';
+import { hiddenStateOf, mayReadNewTarget, registerClass } from './classes.ts';
 import { InvalidArgumentError } from './errors.ts';
 import { handleOf } from './handles/handle.ts';
 import { cellOfHandle, newViewCell, viewCells } from './objects/adoption.ts';
@@ -39,7 +39,12 @@ function mark(Class: AnyClass, name: string | undefined): AnyClass {
     type.refusal = `${hidden}, which cannot be tracked. Use plain or TypeScript-private fields, or an ObjectWrapper with a codec`;
     return Class;
   }
-  const Marked = new Proxy(Class, { construct });
+  // V8 gives each instance a hidden class of its own, some 200 bytes, when `new.target` is a proxy.
+  const skipsProxy = !mayReadNewTarget(prototype);
+  const Marked: AnyClass = new Proxy(Class, {
+    construct: (_, args, newTarget) =>
+      construct(Class, args, skipsProxy && newTarget === Marked ? Class : newTarget),
+  });
   Object.defineProperty(prototype, 'constructor', { value: Marked });
   return Marked;
 }

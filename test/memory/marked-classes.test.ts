@@ -122,6 +122,18 @@ test('static #private members, and a # in a string, are no obstacle', async () =
   expect((await cluster.share(new Ticket()))[1].number).toBe(1);
 });
 
+test('a constructor finds the marked class in new.target, also that of a base class', () => {
+  const seen = [];
+  class Base {
+    constructor() {
+      seen.push(new.target);
+    }
+  }
+  const Derived = TransactionObject('Targeted')(class extends Base {});
+  expect(new Derived()).toBeInstanceOf(Derived);
+  expect(seen[0]).toBe(Derived);
+});
+
 test('two different classes cannot share a name', async () => {
   const First = TransactionObject('Twin')(class {});
   TransactionObject('Twin')(class extends Account {});
