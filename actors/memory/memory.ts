@@ -120,6 +120,11 @@ export class Memory implements ReplicatedMemory<DecodedTransaction> {
     return hashOf(this.#heap.root);
   }
 
+  /** The objects that are not yet freed though the registry does not reach them. Its cost is linear in the state. */
+  countGarbage(): number {
+    return this.#heap.countGarbage();
+  }
+
   /** Names what a transaction reads and writes, as far as the present state can tell. */
   describe(transaction: DecodedTransaction): TransactionDescription {
     return describeTransaction(this.#heap, transaction);

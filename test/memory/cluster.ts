@@ -52,7 +52,7 @@ class Member {
   }
 
   applyNext() {
-    const { origin, bytes, verdicts } = this.cluster.log[this.applied++];
+    const { origin, bytes, verdicts, command } = this.cluster.log[this.applied++];
     const { memory, history, applied: slot } = this;
     const chains = memory.decode(bytes);
     const aborted = certify(chains, slot, history, (transaction) => memory.apply(transaction)).map(
@@ -73,6 +73,7 @@ class Member {
       .flatMap((chain) => chain.transactions)
       .map((_, index) => (aborted.includes(index) ? 'aborted' : 'committed'));
     if (origin === this) this.inFlight.shift().settle(verdicts.all);
+    command?.(memory);
     history.finishSlot(slot);
     memory.finishSlot(slot);
   }
@@ -144,6 +145,11 @@ export class Cluster {
 
   append(bytes, origin?) {
     this.log.push({ origin, bytes, at: this.now, verdicts: {} });
+  }
+
+  /** A slot in which every memory is given to `command`. */
+  command(command) {
+    this.log.push({ bytes: new Uint8Array(0), at: this.now, verdicts: {}, command });
   }
 
   async tick(count = 1) {

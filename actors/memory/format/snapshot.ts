@@ -11,6 +11,9 @@ import { readVersion, writeType, writeValues, writeVersion } from './values.ts';
 const CHUNK_BYTES = 256 * 1024;
 /** What a value is reckoned to take, apart from a string's characters. */
 const VALUE_BYTES = 9;
+/** The share of the state's limit that a reader may keep alive beyond it, before it begins to encode ahead. */
+const TOLERATED_EXCESS = 1 / 32;
+const BYTES_AHEAD_PER_BYTE_WRITTEN = 32;
 
 export const END = 0;
 export const OBJECT = 1;
@@ -59,6 +62,10 @@ export class HeapReader implements SnapshotReader, HeapObserver {
   readonly #pinEpoch: number | undefined;
   /** By serial. */
   readonly #preserved = new Map<number, ObjectImage>();
+  readonly #writtenAtStart: number;
+  /** Chunks that were encoded before they were asked for. */
+  #ahead: Uint8Array[] = [];
+  #aheadBytes = 0;
   #leftOver: Iterator<ObjectImage, undefined> | undefined;
   #passedSerial = 0;
   #image: ObjectImage | undefined;
@@ -71,6 +78,7 @@ export class HeapReader implements SnapshotReader, HeapObserver {
     this.#lastSerial = heap.lastSerial;
     this.#liveFrom = collector.liveFrom;
     this.#pinEpoch = collector.isRunning ? collector.epoch : undefined;
+    this.#writtenAtStart = collector.writtenWeight;
     heap.observers.add(this);
     writePreamble(this.#writer, heap);
   }
@@ -79,9 +87,33 @@ export class HeapReader implements SnapshotReader, HeapObserver {
     if (this.#isAhead(cell) && !this.#preserved.has(cell.serial)) {
       this.#preserved.set(cell.serial, this.#imageOf(cell));
     }
+    this.#encodeAheadIfTight();
   }
 
   next(): Uint8Array | undefined {
+    return this.#ahead.shift() ?? this.#encodeChunk();
+  }
+
+  close(): void {
+    this.#ahead = [];
+    this.#stopObserving();
+  }
+
+  /** The copies keep replaced values alive, which a nearly full heap cannot afford. Chunks lie outside it. */
+  #encodeAheadIfTight(): void {
+    const { limit, collector } = this.#heap;
+    if (!limit.isSet) return;
+    const room = Math.max(0, limit.bytes - collector.liveWeight) + TOLERATED_EXCESS * limit.bytes;
+    const excess = collector.writtenWeight - this.#writtenAtStart - room;
+    while (this.#aheadBytes < BYTES_AHEAD_PER_BYTE_WRITTEN * excess) {
+      const chunk = this.#encodeChunk();
+      if (!chunk) return;
+      this.#ahead.push(chunk);
+      this.#aheadBytes += chunk.length;
+    }
+  }
+
+  #encodeChunk(): Uint8Array | undefined {
     if (this.#failure) throw this.#failure.error;
     if (!this.#heap.observers.has(this)) return undefined;
     try {
@@ -100,7 +132,7 @@ export class HeapReader implements SnapshotReader, HeapObserver {
       const image = this.#image ?? this.#nextImage();
       if (!image) {
         writer.byte(END);
-        this.close();
+        this.#stopObserving();
         break;
       }
       writePart(writer, image);
@@ -108,7 +140,7 @@ export class HeapReader implements SnapshotReader, HeapObserver {
     }
   }
 
-  close(): void {
+  #stopObserving(): void {
     this.#heap.observers.delete(this);
     this.#preserved.clear();
     this.#image = undefined;

@@ -2,9 +2,10 @@ import { type Creation, type DecodedTransaction, SET, SPLICE } from '../format/b
 import { isReference } from '../format/values.ts';
 import { Cell } from './cell.ts';
 import { makeChange } from './change.ts';
-import { type UndoLog, undo } from './content.ts';
+import { ABSENT, type UndoLog, undo } from './content.ts';
 import type { Heap } from './heap.ts';
 import type { Demand } from './size-limit.ts';
+import { Table } from './table.ts';
 import {
   frameWeight,
   holdsOnlyNumbers,
@@ -14,12 +15,30 @@ import {
   valueWeight,
 } from './weight.ts';
 
+/** The index of a Map, and the table of objects, are V8 Maps, which can throw when they grow past this. */
+const MAX_ENTRIES = 2 ** 23;
+const IMPOSSIBLE: Demand = { bytes: Number.POSITIVE_INFINITY, droppedBytes: 0 };
+
 /** Whether the state has room for a transaction whose changes suit their objects. */
 export function hasRoomFor(heap: Heap, transaction: DecodedTransaction): boolean {
   const { limit } = heap;
   const { liveWeight } = heap.collector;
-  if (!limit.isSet || liveWeight + mostGrowthOf(transaction) <= limit.bytes) return true;
+  if (!limit.isSet) return true;
+  if (overfillsTable(heap, transaction)) return false;
+  if (liveWeight + mostGrowthOf(transaction) <= limit.bytes) return true;
   return limit.admits(demandOf(heap, transaction), liveWeight);
+}
+
+function overfillsTable(heap: Heap, { creations, changes }: DecodedTransaction): boolean {
+  const { liveCount, liveUnits } = heap.collector;
+  if (liveUnits + creations.length + changes.length <= MAX_ENTRIES) return false;
+  if (liveCount + creations.length > MAX_ENTRIES) return true;
+  return changes.some((change) => {
+    const content = heap.live(change.id)?.content;
+    if (change.op !== SET || change.value === ABSENT || !(content instanceof Table)) return false;
+    const key = isReference(change.key) ? heap.live(change.key.id) : change.key;
+    return content.size + changes.length > MAX_ENTRIES && content.get(key) === ABSENT;
+  });
 }
 
 function creationWeight({ type, values }: Creation): number {
@@ -48,7 +67,9 @@ function mostGrowthOf({ creations, changes }: DecodedTransaction): number {
 }
 
 /** Makes the changes, which must suit their objects, and takes them back. */
-export function demandOf(heap: Heap, { creations, changes, references }: DecodedTransaction): Demand {
+export function demandOf(heap: Heap, transaction: DecodedTransaction): Demand {
+  if (overfillsTable(heap, transaction)) return IMPOSSIBLE;
+  const { creations, changes, references } = transaction;
   const standIns = new Map(
     references.map((reference) => [reference.id, heap.live(reference.id) ?? reference]),
   );
@@ -67,21 +88,21 @@ export function demandOf(heap: Heap, { creations, changes, references }: Decoded
     if (cell) bytes += makeChange(cell, change, context);
   }
   for (const standIn of standIns.values()) kept.add(standIn);
-  const isReplacement = bytes > 0 && reachesWeight(dropped, kept, bytes);
+  const droppedBytes = bytes > 0 ? weightReached(dropped, kept, bytes) : 0;
   undo(log);
-  return { bytes, isReplacement };
+  return { bytes, droppedBytes };
 }
 
-/** Whether `cells`, with what they reach other than through `seen`, weigh `bytes`. Looks at no more than that. */
-function reachesWeight(cells: Cell[], seen: Set<unknown>, bytes: number): boolean {
+/** The weight of `cells` and of what they reach other than through `seen`. Stops at `mostBytes`. */
+function weightReached(cells: Cell[], seen: Set<unknown>, mostBytes: number): number {
   let weight = 0;
   for (const cell of cells) {
     if (seen.has(cell)) continue;
     seen.add(cell);
     weight += cell.weight;
-    if (weight >= bytes) return true;
+    if (weight >= mostBytes) return mostBytes;
     if (holdsOnlyNumbers(cell.type)) continue;
     for (const value of cell.content.toArray()) if (value instanceof Cell) cells.push(value);
   }
-  return false;
+  return weight;
 }

@@ -97,6 +97,15 @@ export class Heap {
     this.#freed.add(weakCell);
   }
 
+  /** Shares nothing with the collector's marking, so that it can check it. */
+  countGarbage(): number {
+    const reached = new Set<Cell>([this.root]);
+    for (const { content } of reached) {
+      for (const value of content.toArray()) if (value instanceof Cell) reached.add(value);
+    }
+    return this.collector.liveCount - reached.size;
+  }
+
   raiseFormat(format: Format): void {
     if (this.format === FIRST_FORMAT && format > FIRST_FORMAT) this.collector.leaveFirstFormat();
     this.format = format;

@@ -5,8 +5,8 @@ const RESERVE = 1 / 8;
 export interface Demand {
   /** The weight that it adds before any garbage is freed. */
   readonly bytes: number;
-  /** It drops references to objects that weigh as much. Only a collection can tell whether those go. */
-  readonly isReplacement: boolean;
+  /** The weight, up to `bytes`, of the objects that it drops references to. Only a collection can tell whether those go. */
+  readonly droppedBytes: number;
 }
 
 /** How much the shared objects may weigh, garbage included. Replicated state: the log sets it. */
@@ -32,8 +32,8 @@ export class SizeLimit {
     return new SizeLimit(bytes, Math.ceil(Math.max(bytes, weight) * (1 + RESERVE)));
   }
 
-  admits({ bytes, isReplacement }: Demand, weight: number): boolean {
+  admits({ bytes, droppedBytes }: Demand, weight: number): boolean {
     if (!this.isSet || bytes <= 0 || weight + bytes <= this.bytes) return true;
-    return isReplacement && weight <= this.ceilingBytes;
+    return droppedBytes === bytes ? weight <= this.ceilingBytes : weight + bytes - droppedBytes <= this.bytes;
   }
 }

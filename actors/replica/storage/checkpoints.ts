@@ -3,6 +3,7 @@ import type { SnapshotStream } from '../snapshot.ts';
 import {
   CHUNK_PREFIX,
   chunkKey,
+  isDamage,
   JOURNAL_PREFIX,
   MANIFEST_PREFIX,
   type Manifest,
@@ -14,8 +15,8 @@ import {
 
 const WRITE_BYTES = 128 * 1024;
 const DELETIONS_PER_WRITE = 1000;
-/** About 4 MiB, which is not worth a checkpoint. */
-const TOLERATED_CHUNKS = 16;
+/** So much waste is not worth a checkpoint. */
+const TOLERATED_BYTES = 4 * 1024 * 1024;
 
 /** The empty state before any checkpoint, from which the whole journal replays. */
 export const GENESIS: Manifest = { number: 0, slot: 0, journalFrom: 0 };
@@ -24,7 +25,7 @@ export const GENESIS: Manifest = { number: 0, slot: 0, journalFrom: 0 };
 export class Checkpoints {
   latest: Manifest;
   latestBytes: number;
-  /** The store holds far more chunks than the latest has, as after a stop between the two that follow deletions. */
+  /** The store holds far more than the latest takes, as after a stop between the two that follow deletions. */
   isWasteful = false;
   readonly #store: Store;
 
@@ -34,10 +35,19 @@ export class Checkpoints {
     this.latestBytes = latestBytes;
   }
 
+  /** Reads the other checkpoints only if they have clearly more chunks. */
   async measure(): Promise<void> {
     const keys = await this.#store.keys(CHUNK_PREFIX);
-    const latest = keys.filter((key) => numberIn(key) === this.latest.number).length;
-    this.isWasteful = keys.length - latest > 2 * latest + TOLERATED_CHUNKS;
+    const others = keys.filter((key) => numberIn(key) !== this.latest.number);
+    if (others.length <= 1.25 * (keys.length - others.length)) return;
+    let roomBytes = 2 * this.latestBytes + TOLERATED_BYTES;
+    try {
+      for (const key of others) if (roomBytes >= 0) roomBytes -= (await this.#store.get(key))?.length ?? 0;
+      this.isWasteful = roomBytes < 0;
+    } catch (error) {
+      if (!isDamage(error)) throw error;
+      this.isWasteful = true;
+    }
   }
 
   /** Resolves with false if the stream was closed midway, which leaves the earlier checkpoints in force. */
