@@ -14,11 +14,11 @@ const EMPTY_OBJECT: Record<Kind, number> = {
 };
 /** The room that V8 leaves when it first extends a small collection. */
 const SPARE_ROOM = 96;
-const ELEMENT = 10;
+const ELEMENT = 12;
 const ENTRY = 16;
 /** A table with more entries has an index, and keys that other objects do not share. */
 const UNINDEXED_ENTRIES = 16;
-const INDEXED_ENTRY = 64;
+const INDEXED_ENTRY = 80;
 /** Beyond this size a collection needs room for a copy of itself, while it grows or is being saved. */
 const LONG_COLLECTION = 65_536;
 const COPIED_ENTRY = 12;
