@@ -60,6 +60,7 @@ const STEP_SIGNS: Record<MachineName, Signs<MachineStep>> = {
     'batch dropped with its session': (step) => step.event.type === 'expired' && causes(step, 'settle'),
   },
   certifier: {
+    'format raised': (step) => causes(step, 'raiseFormat'),
     'batch of an evicted session refused': (step) => causes(step, 'tell'),
     'checkpoint with evicted sessions installed': ({ event }) =>
       event.type === 'installed' && event.sessions.evictedThrough > 0,
@@ -80,6 +81,7 @@ const STEP_SIGNS: Record<MachineName, Signs<MachineStep>> = {
     'cluster stranded': ({ event, engine }) =>
       event.type === 'tick' &&
       engine.system.snapshotOf('recovery').matches({ membership: { online: { rejoining: 'stranded' } } }),
+    'old copy noticed': (step) => causes(step, 'distrust'),
     'return refused': (step) => causes(step, 'refuse'),
   },
 };

@@ -1,3 +1,4 @@
+import { FIRST_FORMAT } from '../../../machines/format-versions.ts';
 import type { ReplicaId, Slot } from '../../../machines/vocabulary.ts';
 import { messageOf } from '../../errors.ts';
 import { replicaOf } from '../../replica/stm.ts';
@@ -116,7 +117,7 @@ class Script {
 
   async #found(): Promise<void> {
     const { cluster, setup } = this;
-    for (const id of cluster.ids) cluster.boot(id);
+    for (const id of cluster.ids) cluster.boot(id, id === setup.formatHolder ? { format: FIRST_FORMAT } : {});
     const ballast = (): number[] => Array.from({ length: setup.ballast }, (_, index) => index);
     // A crash may cut this short, and the run is as good without it.
     if (setup.ballast > 0)
@@ -147,6 +148,7 @@ class Script {
     const clients = this.#clients;
     await this.#waitUntilIdle();
     await this.#endure();
+    if (this.setup.oldCopyOf !== undefined) await this.#putBackOldCopy(this.setup.oldCopyOf);
     await this.#commitOnAll(() => clients.workload.plainAppend());
     const [last] = await this.#commitOnAll(() => clients.workload.readOfEverything());
     const [firstList] = last?.steps ?? [];
@@ -165,6 +167,19 @@ class Script {
       await endurance.endure(name, () => this.#clients.act());
       await this.#waitUntilIdle();
     }
+  }
+
+  /** Only without other faults, since a voter that no peer can warn is beyond the promise. */
+  async #putBackOldCopy(id: ReplicaId): Promise<void> {
+    const { cluster, setup } = this;
+    await this.#sleep(2 * setup.cluster.suspectMs);
+    const copy = new Map(cluster.disk(id).records);
+    await this.#commitOnAll(() => this.#clients.workload.plainAppend());
+    await this.#sleep(setup.cluster.suspectMs);
+    cluster.wipe(id);
+    for (const [key, record] of copy) cluster.disk(id).records.set(key, record);
+    cluster.boot(id);
+    await this.#waitUntilIdle();
   }
 
   #waitUntilIdle(): Promise<void> {

@@ -1,4 +1,4 @@
-import type { FailureModel } from '../../../machines/vocabulary.ts';
+import type { FailureModel, ReplicaId } from '../../../machines/vocabulary.ts';
 import { TABLE_SIZES, type TableSizes } from '../../replica/settings.ts';
 import type { SimulationOptions } from '../cluster.ts';
 import { Random } from '../random.ts';
@@ -37,12 +37,23 @@ export interface Setup {
   thinkMs: number;
   /** Entries of state that only add bulk, so that a collection of garbage spans several slots. */
   ballast: number;
+  /** The first life of this voter holds the cluster at format 1, so that a fault which restarts it sets off the raise. */
+  formatHolder: ReplicaId | undefined;
+  /** Once the cluster has recovered, this voter is started from an old copy of its disk. */
+  oldCopyOf: ReplicaId | undefined;
 }
 
 /** Sizes are tiny, so that a few seconds hold checkpoints, transfers, full windows and full tables. */
 export function drawSetup(seed: number): Setup {
   const random = new Random(seed).fork().fork();
-  const setup = drawBriefSetup(seed, random);
+  const brief = drawBriefSetup(seed, random);
+  const { voters: fewest, failureModel } = brief.cluster;
+  const canRejoin = fewest >= 3 && failureModel === 'FullStableStorage';
+  const setup = {
+    ...brief,
+    formatHolder: random.chance(0.25) ? random.below(fewest) : undefined,
+    oldCopyOf: canRejoin && random.chance(0.15) ? random.below(fewest) : undefined,
+  };
   if (setup.cluster.voters < 3 || !random.chance(0.25)) return setup;
   const names: LastingFaultName[] = [...LASTING_FAULT_NAMES, 'hungDisksAndCuts', 'hungDisksAndCuts'];
   const voters = random.pick([setup.cluster.voters, 5]);
@@ -54,7 +65,7 @@ export function drawSetup(seed: number): Setup {
   };
 }
 
-function drawBriefSetup(seed: number, random: Random): Setup {
+function drawBriefSetup(seed: number, random: Random): Omit<Setup, 'formatHolder' | 'oldCopyOf'> {
   const [loss, duplication, straggling] = random.pick([
     [0, 0, 0],
     [0, 0, 0],
