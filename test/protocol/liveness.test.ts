@@ -216,7 +216,8 @@ describe('disks that sync more slowly than suspectMs', { timeout: 120_000 }, () 
         hung: [],
       },
     );
-    for (const id of ids) cluster.disk(id).syncMs = [2000, 2500];
+    // The voter in the middle is quick, and so always ready to grant.
+    for (const id of ids.slice(0, 2)) cluster.disk(id).syncMs = [2000, 2500];
     await appendMany(cluster, ids[2], range(3));
     const ballot = ballotOf(cluster);
     await appendMany(cluster, ids[2], range(10));

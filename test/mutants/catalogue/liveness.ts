@@ -18,14 +18,14 @@ export const MUTANTS = [
       'actors/replica/ticker.ts',
       ['Math.max(0, beats - 1)', 'Math.min(0, beats)'],
     ),
+  ]),
+  ...caughtBy('test/protocol/liveness.test.ts', [
     mutant(
       'rival-voids-slow-promises',
       'A voter grants to a rival as soon as its slow promise is stored.',
       'machines/acceptor.ts',
       ['const PROMPT_TICKS = 2;', 'const PROMPT_TICKS = 2000;'],
     ),
-  ]),
-  ...caughtBy('test/protocol/liveness.test.ts', [
     mutant(
       'deaf-detour-taken',
       'A detour leads through a voter that does not hear it.',
