@@ -1,7 +1,7 @@
 import { and, assign, enqueueActions, not, setup } from 'xstate';
+import { hasExpired, turnOf, verdictsIn } from './certifier/sessions.ts';
 import { type Effect, type EventOf, eventOf, isResendDue, isSmallAndOverdue, send, tell } from './events.ts';
-import { isDeafTo } from './hearing.ts';
-import { hasExpired, turnOf, verdictsIn } from './sessions.ts';
+import { isDeafTo } from './proposer/hearing.ts';
 import {
   type Ballot,
   type BatchId,

@@ -1,8 +1,8 @@
 import { assertEvent, type EventObject } from 'xstate';
-import type { Dissenter } from './dissent.ts';
+import type { SessionTable } from './certifier/sessions.ts';
 import type { Format } from './format-versions.ts';
 import type { Cluster, Message, Received, Seed, VoteMark } from './messages.ts';
-import type { SessionTable } from './sessions.ts';
+import type { Dissenter } from './recovery/dissent.ts';
 import type { Ballot, BatchId, ReplicaId, Session, Slot, Value, Vote } from './vocabulary.ts';
 
 /** An acceptor may vote under `ballot` or above once it has learned every slot up to `through`. */

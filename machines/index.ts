@@ -1,10 +1,10 @@
 export { acceptor } from './acceptor.ts';
 export { broadcaster } from './broadcaster.ts';
 export { type MachineName, machines } from './catalogue.ts';
-export { certifier } from './certifier.ts';
+export { certifier } from './certifier/certifier.ts';
 export type { Effect, ReplicaEvent } from './events.ts';
-export { formatMessage } from './format.ts';
+export { formatMessage } from './format-message.ts';
 export { learner } from './learner.ts';
 export type { Message } from './messages.ts';
-export { proposer } from './proposer.ts';
-export { recovery } from './recovery.ts';
+export { proposer } from './proposer/proposer.ts';
+export { recovery } from './recovery/recovery.ts';

@@ -1,7 +1,7 @@
 import { and, assign, emit, enqueueActions, not, or, setup } from 'xstate';
 import { type Effect, type EventOf, eventOf, send, tell } from './events.ts';
-import { afterTick, isDeafTo, noSilences, type Silences, unheardIn, withHeard } from './hearing.ts';
 import type { Message } from './messages.ts';
+import { afterTick, isDeafTo, noSilences, type Silences, unheardIn, withHeard } from './proposer/hearing.ts';
 import {
   type Ballot,
   FIRST_NON_VOTER,

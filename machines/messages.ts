@@ -1,5 +1,5 @@
 import * as v from 'valibot';
-import { COMMAND_PATTERN } from './commands.ts';
+import { COMMAND_PATTERN } from './certifier/commands.ts';
 import { type Ballot, FAILURE_MODELS, type ReplicaId, type Slot } from './vocabulary.ts';
 
 const count = v.pipe(v.number(), v.safeInteger(), v.minValue(0));

@@ -1,4 +1,4 @@
-import type { Status } from '../actors/replica/status.ts';
+import type { Status } from '../actors/replica/status/status.ts';
 import type { SeatStatus } from './tabs/seat.ts';
 
 /** `id` and `role` are those of the tab's foremost seat: the leader's if it hosts that, else its first. */

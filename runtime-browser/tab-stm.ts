@@ -1,6 +1,6 @@
 import { ConfigurationError } from '../actors/errors.ts';
-import type { Status } from '../actors/replica/status.ts';
-import { replicaOf, Stm } from '../actors/replica/stm.ts';
+import { replicaOf, Stm } from '../actors/replica/api/stm.ts';
+import type { Status } from '../actors/replica/status/status.ts';
 import type { ReplicaOptions } from './options.ts';
 import { type TabPorts, tabPorts } from './tab-ports.ts';
 import { type TabStatus, tabStatusOf } from './tab-status.ts';

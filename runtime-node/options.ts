@@ -12,7 +12,7 @@ import {
   tuningOf,
   wholeNumber,
 } from '../actors/replica/settings.ts';
-import { keepsStateInStore } from '../machines/recovery-rules.ts';
+import { keepsStateInStore } from '../machines/recovery/rules.ts';
 import { isLoopback, type PeerAddress, parsePeers } from './address.ts';
 
 /** Keys and certificates in PEM form: the contents of the files, not their names. */

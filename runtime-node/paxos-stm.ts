@@ -1,5 +1,5 @@
 import { ConfigurationError } from '../actors/errors.ts';
-import type { Stm } from '../actors/replica/stm.ts';
+import type { Stm } from '../actors/replica/api/stm.ts';
 import { createReplica } from './create-replica.ts';
 import type { ReplicaOptions } from './options.ts';
 

@@ -5,8 +5,8 @@ import type { Cancel, Clock, Transport, TransportListener } from '../ports.ts';
 import { type DialOptions, dial } from './dial.ts';
 import { ClientWelcome, errorOf, Refusal, tooOld } from './handshake.ts';
 import { Link, Traffic } from './link.ts';
-import { MAX_PACKET_BYTES } from './outbox.ts';
 import type { Reporter } from './reporter.ts';
+import { MAX_PACKET_BYTES } from './send-window.ts';
 import type { Wire } from './wire.ts';
 
 const NEXT_VOTER_DELAY_MS = 20;

@@ -1,5 +1,5 @@
 import type { Cancel, Clock } from '../ports.ts';
-import { CHUNK_BYTES, costOf, LONG_PACKET, Outbox, WINDOW_BYTES } from './outbox.ts';
+import { CHUNK_BYTES, costOf, LONG_PACKET, Outbox, WINDOW_BYTES } from './send-window.ts';
 import type { Wire } from './wire.ts';
 
 /** Followed by the cost of the frames received since the last acknowledgement. */

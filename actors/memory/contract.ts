@@ -1,4 +1,4 @@
-import type { Chain, Footprint } from '../../machines/certification.ts';
+import type { Chain, Footprint } from '../../machines/certifier/certification.ts';
 import type { Format } from '../../machines/format-versions.ts';
 import type { Session, Slot } from '../../machines/vocabulary.ts';
 import type { Clock } from '../ports.ts';

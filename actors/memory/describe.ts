@@ -1,11 +1,11 @@
-import type { Field } from '../../machines/write-history.ts';
+import type { Field } from '../../machines/certifier/write-history.ts';
+import { ABSENT } from './contents/content.ts';
 import { type DecodedTransaction, SET, SPLICE } from './format/batch.ts';
-import { Cell } from './objects/cell.ts';
-import { ABSENT } from './objects/content.ts';
-import { fieldOf, SHAPE } from './objects/fields.ts';
-import type { Heap } from './objects/heap.ts';
-import { stepTo } from './objects/refusals.ts';
-import { MARKED, prototypeOf } from './objects/types.ts';
+import { Cell } from './heap/cell.ts';
+import { fieldOf, SHAPE } from './heap/fields.ts';
+import type { Heap } from './heap/heap.ts';
+import { stepTo } from './heap/refusals.ts';
+import { MARKED, prototypeOf } from './heap/types.ts';
 
 export interface FieldDescription {
   field: Field;

@@ -1,4 +1,4 @@
-import { LimitExceededError } from './errors.ts';
+import { LimitExceededError } from './api/errors.ts';
 
 /** The encoded reads, writes and new objects of one transaction. */
 export const MAX_TRANSACTION_BYTES = 16 * 2 ** 20;

@@ -1,6 +1,9 @@
-import type { Chain } from '../../machines/certification.ts';
+import type { Chain } from '../../machines/certifier/certification.ts';
 import { FIRST_FORMAT, type Format } from '../../machines/format-versions.ts';
 import type { Session, Slot } from '../../machines/vocabulary.ts';
+import { AsyncBodyError, InvalidArgumentError, LabelTakenError, WrongReplicaError } from './api/errors.ts';
+import { BackgroundCollection } from './collection/background-collection.ts';
+import { ABSENT } from './contents/content.ts';
 import type {
   MemoryHost,
   ReplicatedMemory,
@@ -10,15 +13,15 @@ import type {
   StateSize,
 } from './contract.ts';
 import { describeTransaction, type Preview, previewOf, type TransactionDescription } from './describe.ts';
-import { AsyncBodyError, InvalidArgumentError, LabelTakenError, WrongReplicaError } from './errors.ts';
 import type { DecodedTransaction } from './format/batch.ts';
 import { HeapReader } from './format/snapshot.ts';
 import { HeapLoader } from './format/snapshot-loader.ts';
 import { teachConsole } from './handles/inspect.ts';
-import { applyTransaction } from './objects/apply.ts';
-import { BackgroundCollection } from './objects/background-collection.ts';
-import { ABSENT } from './objects/content.ts';
-import { Heap } from './objects/heap.ts';
+import { applyTransaction } from './heap/apply.ts';
+import { Heap } from './heap/heap.ts';
+import { Scheduler } from './scheduling/call-scheduler.ts';
+import type { PendingCalls } from './scheduling/pending-calls.ts';
+import { Watcher } from './scheduling/watcher.ts';
 import { hashOf } from './state-hash.ts';
 import { running } from './transactions/attempt.ts';
 import { type AtomicOptions, Call } from './transactions/call.ts';
@@ -29,9 +32,6 @@ import {
   type TransactionContext,
 } from './transactions/context.ts';
 import { join } from './transactions/nesting.ts';
-import type { PendingCalls } from './transactions/pending-calls.ts';
-import { Scheduler } from './transactions/scheduler.ts';
-import { Watcher } from './transactions/watcher.ts';
 
 export type { DecodedTransaction };
 

@@ -1,7 +1,7 @@
 import { ByteWriter } from './format/bytes.ts';
 import { type Reference, writeType, writeValue } from './format/values.ts';
-import { Cell } from './objects/cell.ts';
-import { scramble } from './objects/fields.ts';
+import { Cell } from './heap/cell.ts';
+import { scramble } from './heap/fields.ts';
 
 const HASHED_AT_BYTES = 8 * 1024;
 

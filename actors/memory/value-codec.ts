@@ -1,4 +1,7 @@
-import { NotShareableError } from './errors.ts';
+import { NotShareableError } from './api/errors.ts';
+import { trackInstance } from './api/transaction-object.ts';
+import { ABSENT } from './contents/content.ts';
+import { typedArrayOf } from './contents/fixed.ts';
 import { ByteReader, ByteWriter, malformed } from './format/bytes.ts';
 import { readBack } from './format/read-back.ts';
 import {
@@ -16,15 +19,12 @@ import {
 } from './format/values.ts';
 import { track } from './handles/access.ts';
 import { handleOf } from './handles/handle.ts';
-import { existingCellOf, isObject, isPlainPrimitive, shareableTypeOf } from './objects/adoption.ts';
-import type { Cell } from './objects/cell.ts';
-import { ABSENT } from './objects/content.ts';
-import { SHAPE } from './objects/fields.ts';
-import { typedArrayOf } from './objects/fixed.ts';
-import { checkProperties, pathFrom, problemWith, stepToValue } from './objects/refusals.ts';
-import { ENCODED, MARKED, type ObjectType, prototypeOf, standInFor } from './objects/types.ts';
-import { viewOf } from './objects/views.ts';
-import { trackInstance } from './transaction-object.ts';
+import { existingCellOf, isObject, isPlainPrimitive, shareableTypeOf } from './heap/adoption.ts';
+import type { Cell } from './heap/cell.ts';
+import { SHAPE } from './heap/fields.ts';
+import { checkProperties, pathFrom, problemWith, stepToValue } from './heap/refusals.ts';
+import { ENCODED, MARKED, type ObjectType, prototypeOf, standInFor } from './heap/types.ts';
+import { viewOf } from './heap/views.ts';
 import { running } from './transactions/attempt.ts';
 
 /** How the value inside an `ObjectWrapper` differs from other values. */

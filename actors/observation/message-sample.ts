@@ -1,5 +1,5 @@
 import type { Effect, ReplicaEvent } from '../../machines/events.ts';
-import { formatMessage } from '../../machines/format.ts';
+import { formatMessage } from '../../machines/format-message.ts';
 import { MESSAGE_SCHEMAS, type Message, type Received } from '../../machines/messages.ts';
 import { type Ballot, isVoter, type ReplicaId, type Slot } from '../../machines/vocabulary.ts';
 import type { MessageReport } from './report.ts';

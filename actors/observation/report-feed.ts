@@ -1,5 +1,5 @@
 import type { Cancel, Clock } from '../ports.ts';
-import type { Stm } from '../replica/stm.ts';
+import type { Stm } from '../replica/api/stm.ts';
 import { ReplicaWatch } from './replica-watch.ts';
 import type { Report } from './report.ts';
 

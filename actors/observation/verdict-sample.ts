@@ -1,9 +1,9 @@
-import type { Abort, Footprint } from '../../machines/certification.ts';
+import type { Abort, Footprint } from '../../machines/certifier/certification.ts';
+import type { Field } from '../../machines/certifier/write-history.ts';
 import type { BatchId, Slot } from '../../machines/vocabulary.ts';
-import type { Field } from '../../machines/write-history.ts';
 import type { FieldDescription } from '../memory/describe.ts';
 import type { DecodedTransaction, Memory } from '../memory/memory.ts';
-import type { Certification } from '../replica/ledger.ts';
+import type { Certification } from '../replica/log/replicated-state.ts';
 import type { AbortReport, FieldsReport, Tally, TransactionReport } from './report.ts';
 
 const MAX_TALLIES = 64;

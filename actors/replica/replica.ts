@@ -1,5 +1,5 @@
-import type { Dissenter } from '../../machines/dissent.ts';
 import type { Format } from '../../machines/format-versions.ts';
+import type { Dissenter } from '../../machines/recovery/dissent.ts';
 import { isVoter, type ReplicaId } from '../../machines/vocabulary.ts';
 import {
   AccessDeniedError,
@@ -10,24 +10,24 @@ import {
   StorageError,
   UpgradePendingError,
 } from '../errors.ts';
-import type { Timings } from '../histogram.ts';
 import { Memory } from '../memory/memory.ts';
 import type { Access, Ports, TransportListener } from '../ports.ts';
-import { Engine } from './engine.ts';
-import { explainDivergence } from './explanations.ts';
+import { Engine } from './engine/engine.ts';
+import { SizeWarnings } from './engine/state-limit.ts';
+import { Ticker } from './engine/ticker.ts';
 import { NewerFormatError } from './frame.ts';
-import { closesInTime, storeStaysOpen } from './health/closing.ts';
-import { StallMonitor } from './health/stall-monitor.ts';
-import { TimedStore } from './health/timed-store.ts';
-import { Heartbeats } from './heartbeats.ts';
-import { decodePacket, type Packet } from './packet.ts';
-import { type Plan, planOf } from './plan.ts';
+import { Heartbeats } from './messaging/heartbeats.ts';
+import { decodePacket, type Packet } from './messaging/packet.ts';
+import { type Plan, planOf } from './resolved-settings.ts';
 import type { ReplicaSettings } from './settings.ts';
-import { SizeWarnings } from './state-limit.ts';
-import { StatusFeed, statusLogger } from './status-feed.ts';
-import { type Lifecycle, readStatus } from './status-reader.ts';
+import { explainDivergence } from './status/explanations.ts';
+import type { Timings } from './status/histogram.ts';
+import { StallMonitor } from './status/stall-monitor.ts';
+import { StatusFeed, statusLogger } from './status/status-feed.ts';
+import { type Lifecycle, readStatus } from './status/status-reader.ts';
+import { closesInTime, storeStaysOpen } from './storage/closing.ts';
 import type { Recovered } from './storage/stable-storage.ts';
-import { Ticker } from './ticker.ts';
+import { TimedStore } from './storage/timed-store.ts';
 
 const OLD_COPY_WARNING =
   'A peer has seen this voter cast a vote that its store lacks, so the store is an old copy. The voter rejoins as one that lost its memory.';

@@ -1,8 +1,8 @@
 import * as v from 'valibot';
+import { MAX_SESSIONS } from '../../machines/certifier/sessions.ts';
+import { FIELDS_PER_GENERATION } from '../../machines/certifier/write-history.ts';
 import { FIRST_FORMAT, type Format, NEWEST_FORMAT } from '../../machines/format-versions.ts';
-import { MAX_SESSIONS } from '../../machines/sessions.ts';
 import { FAILURE_MODELS, type FailureModel, type ReplicaId } from '../../machines/vocabulary.ts';
-import { FIELDS_PER_GENERATION } from '../../machines/write-history.ts';
 import { ConfigurationError } from '../errors.ts';
 import type { Logger } from '../ports.ts';
 

@@ -2,6 +2,7 @@ import * as v from 'valibot';
 import { type FailureModel, FIRST_NON_VOTER, isVoter, type ReplicaId } from '../../machines/vocabulary.ts';
 import { messageOf, PaxosStmError } from '../errors.ts';
 import type { Access } from '../ports.ts';
+import { replicaOf, Stm } from '../replica/api/stm.ts';
 import {
   type CommonOptions,
   checkOptions,
@@ -12,7 +13,6 @@ import {
   type TableSizes,
   wholeNumber,
 } from '../replica/settings.ts';
-import { replicaOf, Stm } from '../replica/stm.ts';
 import { SimulatedDisk } from './disk.ts';
 import { InvariantError, Invariants } from './invariants.ts';
 import { CALM_NETWORK, type NetworkFaults, SimulatedNetwork } from './network.ts';

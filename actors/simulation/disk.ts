@@ -1,6 +1,6 @@
 import { StorageError } from '../errors.ts';
 import type { Store, StoreChange } from '../ports.ts';
-import { MemoryStore } from '../replica/memory-store.ts';
+import { MemoryStore } from '../replica/storage/memory-store.ts';
 import type { SimulatedProcess } from './process.ts';
 import type { Random } from './random.ts';
 import type { Scheduler } from './scheduler.ts';

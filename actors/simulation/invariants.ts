@@ -10,7 +10,7 @@ import {
 } from '../../machines/vocabulary.ts';
 import { PaxosStmError } from '../errors.ts';
 import type { StoreChange } from '../ports.ts';
-import type { Engine, Observer } from '../replica/engine.ts';
+import type { Engine, Observer } from '../replica/engine/engine.ts';
 import { decodeRecord } from '../replica/frame.ts';
 import { JOURNAL_PREFIX, type JournalEntry, journalSchema } from '../replica/storage/records.ts';
 

@@ -1,7 +1,7 @@
 import type { Message } from '../../machines/messages.ts';
 import { isVoter, type ReplicaId } from '../../machines/vocabulary.ts';
 import type { Access, Transport, TransportListener } from '../ports.ts';
-import { decodePacket } from '../replica/packet.ts';
+import { decodePacket } from '../replica/messaging/packet.ts';
 import type { SimulatedProcess } from './process.ts';
 import type { Random } from './random.ts';
 import type { Scheduler } from './scheduler.ts';

@@ -1,6 +1,6 @@
-import type { SessionTable } from '../../machines/sessions.ts';
+import type { SessionTable } from '../../machines/certifier/sessions.ts';
 import type { ReplicaId, Slot } from '../../machines/vocabulary.ts';
-import type { Engine, Observer } from '../replica/engine.ts';
+import type { Engine, Observer } from '../replica/engine/engine.ts';
 import type { TableSizes } from '../replica/settings.ts';
 
 /** Verdicts are left out, because they join the table a moment after their slot. */

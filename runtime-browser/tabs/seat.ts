@@ -1,8 +1,8 @@
 import { messageOf, StorageError } from '../../actors/errors.ts';
 import type { Cancel, Logger, Transport } from '../../actors/ports.ts';
+import { replicaOf, Stm } from '../../actors/replica/api/stm.ts';
 import type { CommonOptions } from '../../actors/replica/settings.ts';
-import type { Status } from '../../actors/replica/status.ts';
-import { replicaOf, Stm } from '../../actors/replica/stm.ts';
+import type { Status } from '../../actors/replica/status/status.ts';
 import type { Format } from '../../machines/format-versions.ts';
 import type { ReplicaId } from '../../machines/vocabulary.ts';
 import { browserClock } from '../clock.ts';

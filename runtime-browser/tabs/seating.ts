@@ -1,4 +1,4 @@
-import type { Status } from '../../actors/replica/status.ts';
+import type { Status } from '../../actors/replica/status/status.ts';
 import type { ReplicaId } from '../../machines/vocabulary.ts';
 
 /** A tab goes by the id of its own non-voting replica. */

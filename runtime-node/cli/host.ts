@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import type { Logger } from '../../actors/ports.ts';
-import type { Stm } from '../../actors/replica/stm.ts';
+import type { Stm } from '../../actors/replica/api/stm.ts';
 import { loadConfig } from '../config/config.ts';
 import { voterOptionsOf } from '../config/replica-options.ts';
 import { type ReplicaOptions, roleOf } from '../options.ts';

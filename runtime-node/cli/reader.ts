@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Command } from 'commander';
-import { replicaOf, type Stm } from '../../actors/replica/stm.ts';
+import { replicaOf, type Stm } from '../../actors/replica/api/stm.ts';
 import { createReplica } from '../create-replica.ts';
 import { type ClientFlags, logLevelOf } from './arguments.ts';
 import { createLogger } from './logger.ts';

@@ -3,7 +3,7 @@ import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { ConfigurationError, messageOf } from '../../actors/errors.ts';
 import type { Access } from '../../actors/ports.ts';
-import { keepsStateInStore } from '../../machines/recovery-rules.ts';
+import { keepsStateInStore } from '../../machines/recovery/rules.ts';
 import { hostAndPort, isLoopback, memberName, type PeerAddress } from '../address.ts';
 import type { Authorize, ReplicaOptions, TlsOptions } from '../options.ts';
 import type { Config } from './config.ts';

@@ -3,13 +3,13 @@ import * as v from 'valibot';
 import { ClientHello, Hello, mismatchOf, type Refusal, tooOld } from '../../actors/link/handshake.ts';
 import type { Wire } from '../../actors/link/wire.ts';
 import type { Access, TransportListener } from '../../actors/ports.ts';
-import type { Status } from '../../actors/replica/status.ts';
+import type { Status } from '../../actors/replica/status/status.ts';
 import { type Format, NEWEST_FORMAT } from '../../machines/format-versions.ts';
 import { FIRST_NON_VOTER, type ReplicaId } from '../../machines/vocabulary.ts';
 import { nodeClock } from '../clock.ts';
 import type { TlsOptions } from '../options.ts';
+import { Gate, type GateOptions } from './access-rules.ts';
 import { Endpoint } from './endpoint.ts';
-import { Gate, type GateOptions } from './gate.ts';
 import { LinkTable } from './link-table.ts';
 import { type Route, serveRoutes } from './routes.ts';
 

@@ -1,8 +1,8 @@
 import type { IncomingMessage } from 'node:http';
 import { type DialOptions, dial } from '../../actors/link/dial.ts';
 import { errorOf, type Refusal } from '../../actors/link/handshake.ts';
-import { MAX_PACKET_BYTES } from '../../actors/link/outbox.ts';
 import type { Reporter } from '../../actors/link/reporter.ts';
+import { MAX_PACKET_BYTES } from '../../actors/link/send-window.ts';
 import type { Wire } from '../../actors/link/wire.ts';
 import type { Cancel, TransportListener } from '../../actors/ports.ts';
 import type { ReplicaId } from '../../machines/vocabulary.ts';

@@ -1,7 +1,7 @@
 import { Counter, Gauge, Registry } from 'prom-client';
-import { BUCKET_BOUNDS_MS, type Histogram, type Timings } from '../../actors/histogram.ts';
 import type { Traffic } from '../../actors/link/link.ts';
-import type { Status } from '../../actors/replica/status.ts';
+import { BUCKET_BOUNDS_MS, type Histogram, type Timings } from '../../actors/replica/status/histogram.ts';
+import type { Status } from '../../actors/replica/status/status.ts';
 import type { LinkTable } from './link-table.ts';
 import { json, type Reply, type Route } from './routes.ts';
 

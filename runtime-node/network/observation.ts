@@ -1,5 +1,5 @@
 import { ReportFeed } from '../../actors/observation/report-feed.ts';
-import type { Stm } from '../../actors/replica/stm.ts';
+import type { Stm } from '../../actors/replica/api/stm.ts';
 import { hostAndPort, type PeerAddress } from '../address.ts';
 import { nodeClock } from '../clock.ts';
 import { json, type Reply, type Route } from './routes.ts';

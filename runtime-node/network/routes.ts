@@ -1,6 +1,6 @@
 import type { IncomingMessage, OutgoingHttpHeaders, RequestListener } from 'node:http';
 import type { Reporter } from '../../actors/link/reporter.ts';
-import type { Gate } from './gate.ts';
+import type { Gate } from './access-rules.ts';
 
 export interface Reply {
   status: number;

@@ -1,7 +1,7 @@
-import type { Timings } from '../../actors/histogram.ts';
 import type { Reporter } from '../../actors/link/reporter.ts';
 import type { Transport, TransportListener } from '../../actors/ports.ts';
-import type { Status } from '../../actors/replica/status.ts';
+import type { Timings } from '../../actors/replica/status/histogram.ts';
+import type { Status } from '../../actors/replica/status/status.ts';
 import type { Format } from '../../machines/format-versions.ts';
 import { isVoter, type ReplicaId } from '../../machines/vocabulary.ts';
 import type { PeerAddress } from '../address.ts';

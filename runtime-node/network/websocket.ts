@@ -1,7 +1,7 @@
 // socket.io-client has this export too, but loses it in the build that a CommonJS program gets.
 import { NodeWebSocket } from 'engine.io-client';
 import type { DialOptions } from '../../actors/link/dial.ts';
-import { CHUNK_BYTES } from '../../actors/link/outbox.ts';
+import { CHUNK_BYTES } from '../../actors/link/send-window.ts';
 import type { TlsOptions } from '../options.ts';
 
 /** The websocket with which a Node replica dials a `replica` port or a `client` port. */

@@ -1,6 +1,6 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
-import type { Status } from '../../actors/replica/status.ts';
+import type { Status } from '../../actors/replica/status/status.ts';
 import type { Request, Response } from '../../actors/simulation/soak/workload.ts';
 import type { Assignment, Question } from './replica-program.ts';
 

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { ObjectWrapper } from 'paxos-stm';
 import { createReplica } from 'paxos-stm/node';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { backupOfReplica } from '../../actors/replica/backup.ts';
+import { backupOfReplica } from '../../actors/replica/log/backup.ts';
 import { readBackupFile, writeBackupFile } from '../../runtime-node/cli/backup/file.ts';
 import { withProgress } from '../../runtime-node/cli/terminal.ts';
 import { loadConfig } from '../../runtime-node/config/config.ts';

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { describeBounds } from '../../actors/simulation/exploration/bounds.ts';
-import { explore } from '../../actors/simulation/exploration/explore.ts';
+import { describeBounds } from '../../actors/exploration/bounds.ts';
+import { explore } from '../../actors/exploration/explore.ts';
 import { ownerOf } from '../../machines/vocabulary.ts';
 import { QUICK } from './bounds.ts';
 

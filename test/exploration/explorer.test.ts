@@ -1,9 +1,9 @@
 import { describe, expect, test } from 'vitest';
 import { assign, emit } from 'xstate';
-import { DeedTable, keyOf } from '../../actors/simulation/exploration/deeds.ts';
-import { explore } from '../../actors/simulation/exploration/explore.ts';
-import { movesOf } from '../../actors/simulation/exploration/views.ts';
-import { Voter } from '../../actors/simulation/exploration/voter.ts';
+import { explore } from '../../actors/exploration/explore.ts';
+import { DeedTable, keyOf } from '../../actors/exploration/recorded-actions.ts';
+import { movesOf } from '../../actors/exploration/views.ts';
+import { Voter } from '../../actors/exploration/voter.ts';
 import { machines } from '../../machines/catalogue.ts';
 import { send, tell } from '../../machines/events.ts';
 import { QUICK } from './bounds.ts';

@@ -1,5 +1,5 @@
-import { describeBounds } from '../../actors/simulation/exploration/bounds.ts';
-import { explore } from '../../actors/simulation/exploration/explore.ts';
+import { describeBounds } from '../../actors/exploration/bounds.ts';
+import { explore } from '../../actors/exploration/explore.ts';
 import { LARGE, QUICK } from './bounds.ts';
 
 const row = (...cells) =>

@@ -1,7 +1,7 @@
 import type { SealedBatch } from '../../actors/memory/contract.ts';
 import { Memory } from '../../actors/memory/memory.ts';
-import { certify } from '../../machines/certification.ts';
-import { WriteHistory } from '../../machines/write-history.ts';
+import { certify } from '../../machines/certifier/certification.ts';
+import { WriteHistory } from '../../machines/certifier/write-history.ts';
 
 export function seededRandom(seed) {
   let state = seed;

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { MalformedDataError } from 'paxos-stm';
 import { describe, expect, test } from 'vitest';
-import { fieldOf, SHAPE } from '../../actors/memory/objects/fields.ts';
+import { fieldOf, SHAPE } from '../../actors/memory/heap/fields.ts';
 import { decodeValue, encodeValue } from '../../actors/memory/value-codec.ts';
 import { Cluster, seededRandom } from './cluster.ts';
 import { Sample, sampleCluster } from './fixtures.ts';

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { certify } from '../../machines/certification.ts';
-import { WriteHistory } from '../../machines/write-history.ts';
+import { certify } from '../../machines/certifier/certification.ts';
+import { WriteHistory } from '../../machines/certifier/write-history.ts';
 
 /**
  * The rule, stated over versions and a log that is never pruned. A transaction may commit only if it read

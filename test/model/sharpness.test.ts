@@ -1,9 +1,9 @@
 import { expect, test } from 'vitest';
 import { createMachine } from 'xstate';
-import { replay } from '../../actors/simulation/model/generate.ts';
-import { modelOf } from '../../actors/simulation/model/models.ts';
-import { findPaths } from '../../actors/simulation/model/paths.ts';
-import { RuleBrokenError } from '../../actors/simulation/model/trace.ts';
+import { replay } from '../../actors/test-generation/generate.ts';
+import { modelOf } from '../../actors/test-generation/models.ts';
+import { findPaths } from '../../actors/test-generation/paths.ts';
+import { RuleBrokenError } from '../../actors/test-generation/trace.ts';
 
 const stuck = (guard, value) => ({ guards: { [guard]: () => value } });
 const without = (action) => ({ actions: { [action]: () => {} } });

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { Link, Traffic } from '../../actors/link/link.ts';
-import { CHUNK_BYTES, QUEUE_LIMIT_BYTES, WINDOW_BYTES } from '../../actors/link/outbox.ts';
+import { CHUNK_BYTES, QUEUE_LIMIT_BYTES, WINDOW_BYTES } from '../../actors/link/send-window.ts';
 import { Wire } from '../../actors/link/wire.ts';
 
 const SILENCE_MS = 800;

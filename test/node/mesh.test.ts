@@ -1,8 +1,8 @@
 import { randomBytes } from 'node:crypto';
 import { connect, createServer } from 'node:net';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { QUEUE_LIMIT_BYTES } from '../../actors/link/outbox.ts';
 import { Reporter } from '../../actors/link/reporter.ts';
+import { QUEUE_LIMIT_BYTES } from '../../actors/link/send-window.ts';
 import { nodeClock } from '../../runtime-node/clock.ts';
 import { Endpoint } from '../../runtime-node/network/endpoint.ts';
 import { freePeers, freePorts, occupyPort } from '../support/ports.ts';

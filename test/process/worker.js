@@ -1,5 +1,6 @@
 // A program for `paxos-stm run`. It appends names to a shared list, and obeys one order per line of input.
 // Given the URLs of client ports after its name, it runs under plain Node as a non-voter.
+import { existsSync } from 'node:fs';
 import { createInterface } from 'node:readline';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { createReplica, PaxosSTM } from 'paxos-stm/node';
@@ -10,10 +11,11 @@ const [life, ...connect] = process.argv.slice(2);
 
 const onError = ({ code, message }) => console.error(code, message);
 const stm = connect.length > 0 ? createReplica({ connect, onError }) : PaxosSTM.getInstance();
-// No public call tells of snapshots. Both releases have this file, and this effect.
-const { replicaOf } = await import(
-  new URL('../actors/replica/stm.js', import.meta.resolve('paxos-stm/node'))
-);
+// No public call tells of snapshots. Both releases have this module, in different folders, and this effect.
+const stmModule = ['../actors/replica/api/stm.js', '../actors/replica/stm.js']
+  .map((path) => new URL(path, import.meta.resolve('paxos-stm/node')))
+  .find(existsSync);
+const { replicaOf } = await import(stmModule);
 let snapshotChunks = 0;
 replicaOf(stm).engine.observers.add({
   step(_machine, _event, effects) {

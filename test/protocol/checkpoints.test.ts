@@ -1,7 +1,7 @@
 import { SimulatedCluster } from 'paxos-stm/testing';
 import { describe, expect, test } from 'vitest';
-import { replicaOf } from '../../actors/replica/stm.ts';
-import { MAX_SESSIONS } from '../../machines/sessions.ts';
+import { replicaOf } from '../../actors/replica/api/stm.ts';
+import { MAX_SESSIONS } from '../../machines/certifier/sessions.ts';
 import {
   append,
   appendMany,

@@ -1,8 +1,8 @@
 import { beforeAll, expect, test } from 'vitest';
 import { PaxosStmError } from '../../actors/errors.ts';
+import { replicaOf } from '../../actors/replica/api/stm.ts';
 import { decodeRecord, encodeFrame } from '../../actors/replica/frame.ts';
-import { decodePacket, encodePacket } from '../../actors/replica/packet.ts';
-import { replicaOf } from '../../actors/replica/stm.ts';
+import { decodePacket, encodePacket } from '../../actors/replica/messaging/packet.ts';
 import { journalSchema } from '../../actors/replica/storage/records.ts';
 import { Flight } from '../../actors/simulation/network.ts';
 import { Random } from '../../actors/simulation/random.ts';

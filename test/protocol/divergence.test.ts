@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { replicaOf } from '../../actors/replica/stm.ts';
+import { replicaOf } from '../../actors/replica/api/stm.ts';
 import {
   append,
   appendMany,

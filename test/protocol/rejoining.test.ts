@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
+import { replicaOf } from '../../actors/replica/api/stm.ts';
 import { encodeRecord } from '../../actors/replica/frame.ts';
-import { replicaOf } from '../../actors/replica/stm.ts';
 import {
   append,
   appendMany,

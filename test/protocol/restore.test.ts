@@ -1,7 +1,7 @@
 import { SimulatedCluster } from 'paxos-stm/testing';
 import { expect, test } from 'vitest';
-import { backupOfStore, checkBackup } from '../../actors/replica/backup.ts';
-import { MemoryStore } from '../../actors/replica/memory-store.ts';
+import { backupOfStore, checkBackup } from '../../actors/replica/log/backup.ts';
+import { MemoryStore } from '../../actors/replica/storage/memory-store.ts';
 import { appendMany, byRole, clusterWithLog, expectLogEverywhere, keysOn, range, track } from './support.ts';
 
 /** A new cluster, not yet started, whose last voter holds what `id` had on its disk. */

@@ -1,7 +1,7 @@
 import { StateFullError } from 'paxos-stm';
 import { SimulatedCluster } from 'paxos-stm/testing';
 import { describe, expect, test, vi } from 'vitest';
-import { ownLimitOf } from '../../actors/replica/state-limit.ts';
+import { ownLimitOf } from '../../actors/replica/engine/state-limit.ts';
 import { byRole, range } from './support.ts';
 
 const MIB = 2 ** 20;

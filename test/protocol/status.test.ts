@@ -1,6 +1,6 @@
 import { SimulatedCluster } from 'paxos-stm/testing';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { replicaOf } from '../../actors/replica/stm.ts';
+import { replicaOf } from '../../actors/replica/api/stm.ts';
 import { append, appendMany, byRole, clusterWithLog, range, track } from './support.ts';
 
 const HEALTHY = { phase: 'running', cause: null, reason: null, waitingFor: [] };

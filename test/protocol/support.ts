@@ -1,6 +1,6 @@
 import { SimulatedCluster } from 'paxos-stm/testing';
 import { expect } from 'vitest';
-import { encodePacket } from '../../actors/replica/packet.ts';
+import { encodePacket } from '../../actors/replica/messaging/packet.ts';
 import { Flight } from '../../actors/simulation/network.ts';
 
 /** A started cluster whose replicas all know the list `log`. */

@@ -1,6 +1,6 @@
 import { SimulatedCluster } from 'paxos-stm/testing';
 import { describe, expect, test } from 'vitest';
-import { replicaOf } from '../../actors/replica/stm.ts';
+import { replicaOf } from '../../actors/replica/api/stm.ts';
 import { bootRelease1 } from './release-1.ts';
 import {
   append,

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { replicaOf } from '../../actors/replica/stm.ts';
+import { replicaOf } from '../../actors/replica/api/stm.ts';
 import { append, appendMany, byRole, clusterWithLog, expectLogEverywhere, range, track } from './support.ts';
 
 /** Plants a bug in one replica: its next batch loses its last byte after it was sealed. */

@@ -7,7 +7,7 @@ import { basename, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { TransactionObject } from 'paxos-stm';
 import { createReplica } from 'paxos-stm/node';
-import { backupOfReplica } from '../../actors/replica/backup.ts';
+import { backupOfReplica } from '../../actors/replica/log/backup.ts';
 import { NEWEST_FORMAT } from '../../machines/format-versions.ts';
 import { writeBackupFile } from '../../runtime-node/cli/backup/file.ts';
 

@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { get } from 'node:http';
 import { createReplica } from 'paxos-stm/node';
 import { expect, onTestFinished, test } from 'vitest';
-import { replicaOf } from '../../actors/replica/stm.ts';
+import { replicaOf } from '../../actors/replica/api/stm.ts';
 import { spawnNode } from '../cli/project.ts';
 import { eventually } from '../support/eventually.ts';
 import { freePeers, freePorts } from '../support/ports.ts';

@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { ReplicaWatch } from '../../actors/observation/replica-watch.ts';
 import { Report } from '../../actors/observation/report.ts';
 import { ReportFeed } from '../../actors/observation/report-feed.ts';
-import { replicaOf } from '../../actors/replica/stm.ts';
+import { replicaOf } from '../../actors/replica/api/stm.ts';
 import { Board } from '../../visualizer/model/board.ts';
 import { bundlers } from '../browser/bundle.ts';
 import { append, clusterWithLog, range } from '../protocol/support.ts';
@@ -89,6 +89,6 @@ test('a watch that breaks is reported, and does not stop its replica', async () 
 
 test('none of this is in the bundle of an application that does not use it', async () => {
   const sources = (await bundlers.esbuild()).flatMap((script) => script.sources);
-  expect(sources).toContain('actors/replica/engine.ts');
+  expect(sources).toContain('actors/replica/engine/engine.ts');
   expect(sources.filter((path) => /observation|visualizer|preact/.test(path))).toEqual([]);
 });

@@ -1,6 +1,6 @@
 import { render } from 'preact';
 import { ConfigurationError } from '../../actors/errors.ts';
-import type { Stm } from '../../actors/replica/stm.ts';
+import type { Stm } from '../../actors/replica/api/stm.ts';
 import styles from '../styles/index.css?inline';
 import { Monitor } from './monitor.ts';
 import { LivePage } from './page.tsx';

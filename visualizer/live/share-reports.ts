@@ -1,6 +1,6 @@
 import * as v from 'valibot';
 import { ReportFeed } from '../../actors/observation/report-feed.ts';
-import type { Stm } from '../../actors/replica/stm.ts';
+import type { Stm } from '../../actors/replica/api/stm.ts';
 import { browserClock } from '../../runtime-browser/clock.ts';
 import { votersOf } from '../../runtime-browser/tab-stm.ts';
 import { channelOf, lifeOf, Question } from './tab-channel.ts';

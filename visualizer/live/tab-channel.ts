@@ -1,6 +1,6 @@
 import * as v from 'valibot';
 import { Report } from '../../actors/observation/report.ts';
-import { replicaOf, type Stm } from '../../actors/replica/stm.ts';
+import { replicaOf, type Stm } from '../../actors/replica/api/stm.ts';
 import { namespaceOfTab } from '../../runtime-browser/tab-stm.ts';
 
 /** Cursors are by the life of a replica, since seats move from tab to tab. */

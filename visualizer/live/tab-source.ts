@@ -1,5 +1,5 @@
 import * as v from 'valibot';
-import type { Stm } from '../../actors/replica/stm.ts';
+import type { Stm } from '../../actors/replica/api/stm.ts';
 import { FIRST_NON_VOTER, isVoter, type ReplicaId } from '../../machines/vocabulary.ts';
 import type { Monitor } from './monitor.ts';
 import { Answer, channelOf, lifeOf } from './tab-channel.ts';

@@ -1,4 +1,4 @@
-import { TransactionObject } from '../../actors/memory/transaction-object.ts';
+import { TransactionObject } from '../../actors/memory/api/transaction-object.ts';
 import type { SimulatedCluster } from '../../actors/simulation/cluster.ts';
 import type { ReplicaId } from '../../machines/vocabulary.ts';
 import { ACCOUNTS } from '../model/actions.ts';

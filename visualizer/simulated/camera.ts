@@ -1,6 +1,6 @@
 import { briefly, isHeartbeat } from '../../actors/observation/message-sample.ts';
 import { ReplicaWatch } from '../../actors/observation/replica-watch.ts';
-import { replicaOf, type Stm } from '../../actors/replica/stm.ts';
+import { replicaOf, type Stm } from '../../actors/replica/api/stm.ts';
 import type { SimulatedCluster } from '../../actors/simulation/cluster.ts';
 import type { Flight } from '../../actors/simulation/network.ts';
 import type { Message } from '../../machines/messages.ts';

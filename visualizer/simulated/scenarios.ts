@@ -1,4 +1,4 @@
-import type { Stm } from '../../actors/replica/stm.ts';
+import type { Stm } from '../../actors/replica/api/stm.ts';
 import type { ReplicaId } from '../../machines/vocabulary.ts';
 import type { Action } from '../model/actions.ts';
 import { nameOf as R } from '../model/scene.ts';

@@ -1,6 +1,6 @@
 import { useLayoutEffect, useRef, useState } from 'preact/hooks';
 import type { MachineReport } from '../../actors/observation/report.ts';
-import { MACHINE_NAMES } from '../../actors/replica/machine-system.ts';
+import { MACHINE_NAMES } from '../../actors/replica/engine/machine-system.ts';
 import type { MachineName } from '../../machines/catalogue.ts';
 import { nameOf, type ReplicaView } from '../model/scene.ts';
 import { Card } from './card.tsx';

@@ -1,9 +1,9 @@
-import type { Chain, Footprint } from '../../../machines/certification.ts';
+import type { Chain, Footprint } from '../../../machines/certifier/certification.ts';
+import type { Field } from '../../../machines/certifier/write-history.ts';
 import { FIRST_FORMAT, type Format } from '../../../machines/format-versions.ts';
 import type { Slot } from '../../../machines/vocabulary.ts';
-import type { Field } from '../../../machines/write-history.ts';
+import type { ObjectType } from '../heap/types.ts';
 import { MAX_BATCH_BYTES, MAX_BATCH_PARTS, MAX_TRANSACTION_BYTES } from '../limits.ts';
-import type { ObjectType } from '../objects/types.ts';
 import { ByteReader, type ByteWriter, malformed } from './bytes.ts';
 import {
   isElement,

@@ -1,5 +1,5 @@
 import { messageOf } from '../../errors.ts';
-import { NotShareableError } from '../errors.ts';
+import { NotShareableError } from '../api/errors.ts';
 
 /** Runs `decode` on bytes that were just encoded, so that none are sent or stored that cannot be read. */
 export function readBack<T>(path: string, decode: () => T): T {

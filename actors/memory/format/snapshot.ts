@@ -1,10 +1,10 @@
 import { FIRST_FORMAT, type Format } from '../../../machines/format-versions.ts';
+import type { CollectorState } from '../collection/collector.ts';
+import { SizeLimit } from '../collection/size-limit.ts';
 import type { SnapshotReader } from '../contract.ts';
-import type { Cell } from '../objects/cell.ts';
-import type { CollectorState } from '../objects/collector.ts';
-import type { Heap, HeapObserver } from '../objects/heap.ts';
-import { SizeLimit } from '../objects/size-limit.ts';
-import type { ObjectType } from '../objects/types.ts';
+import type { Cell } from '../heap/cell.ts';
+import type { Heap, HeapObserver } from '../heap/heap.ts';
+import type { ObjectType } from '../heap/types.ts';
 import { type ByteReader, ByteWriter } from './bytes.ts';
 import { readVersion, writeType, writeValues, writeVersion } from './values.ts';
 

@@ -1,6 +1,6 @@
-import { LimitExceededError } from '../errors.ts';
-import { ABSENT } from '../objects/content.ts';
-import { BUILT_IN_TYPES, classNamed, MARKED, type ObjectType } from '../objects/types.ts';
+import { LimitExceededError } from '../api/errors.ts';
+import { ABSENT } from '../contents/content.ts';
+import { BUILT_IN_TYPES, classNamed, MARKED, type ObjectType } from '../heap/types.ts';
 import { type ByteReader, type ByteWriter, malformed } from './bytes.ts';
 
 /** The first byte of a batch, a snapshot and a detached value. See docs/format-objects.md. */

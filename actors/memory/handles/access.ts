@@ -1,16 +1,16 @@
-import { NoTransactionError, NotShareableError } from '../errors.ts';
-import { CLEAR, SET, SPLICE } from '../format/batch.ts';
-import { adopt, existingCellOf, isObject, isPlainPrimitive } from '../objects/adoption.ts';
-import { Cell } from '../objects/cell.ts';
+import { NoTransactionError, NotShareableError } from '../api/errors.ts';
 import {
   ABSENT,
   type Content,
   type IndexedContent,
   type KeyedContent,
   type UndoLog,
-} from '../objects/content.ts';
-import { fieldOf, SHAPE } from '../objects/fields.ts';
-import { nameOf, problemWith, SYMBOL_KEY_PROBLEM, stepTo } from '../objects/refusals.ts';
+} from '../contents/content.ts';
+import { CLEAR, SET, SPLICE } from '../format/batch.ts';
+import { adopt, existingCellOf, isObject, isPlainPrimitive } from '../heap/adoption.ts';
+import { Cell } from '../heap/cell.ts';
+import { fieldOf, SHAPE } from '../heap/fields.ts';
+import { nameOf, problemWith, SYMBOL_KEY_PROBLEM, stepTo } from '../heap/refusals.ts';
 import { type Attempt, running } from '../transactions/attempt.ts';
 
 /** A splice that touches more indexes than this conflicts with every access to the array instead. */

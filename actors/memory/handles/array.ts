@@ -1,8 +1,8 @@
+import { ABSENT, type IndexedContent } from '../contents/content.ts';
+import { existingCellOf, isObject } from '../heap/adoption.ts';
+import { CELL, type Cell } from '../heap/cell.ts';
+import { EXTRA_PROPERTY_PROBLEM } from '../heap/refusals.ts';
 import { MAX_TRANSACTION_BYTES, transactionTooLarge } from '../limits.ts';
-import { existingCellOf, isObject } from '../objects/adoption.ts';
-import { CELL, type Cell } from '../objects/cell.ts';
-import { ABSENT, type IndexedContent } from '../objects/content.ts';
-import { EXTRA_PROPERTY_PROBLEM } from '../objects/refusals.ts';
 import { running } from '../transactions/attempt.ts';
 import { read, refuse, sizeOf, splice, write } from './access.ts';
 import { expose, handleOf } from './handle.ts';

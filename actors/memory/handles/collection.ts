@@ -1,7 +1,7 @@
-import { isObject } from '../objects/adoption.ts';
-import { CELL, Cell } from '../objects/cell.ts';
-import { ABSENT, type KeyedContent } from '../objects/content.ts';
-import { SHAPE } from '../objects/fields.ts';
+import { ABSENT, type KeyedContent } from '../contents/content.ts';
+import { isObject } from '../heap/adoption.ts';
+import { CELL, Cell } from '../heap/cell.ts';
+import { SHAPE } from '../heap/fields.ts';
 import { running } from '../transactions/attempt.ts';
 import { clear, read, sizeOf, storedKey, track, write } from './access.ts';
 import { expose, handleOf } from './handle.ts';

@@ -1,5 +1,5 @@
-import { CELL, type Cell } from '../objects/cell.ts';
-import type { Moment } from '../objects/fixed.ts';
+import type { Moment } from '../contents/fixed.ts';
+import { CELL, type Cell } from '../heap/cell.ts';
 import { read, write } from './access.ts';
 import { methodsFor } from './traps.ts';
 

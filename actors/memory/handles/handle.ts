@@ -1,7 +1,7 @@
-import { adopt, cellOfHandle, isObject } from '../objects/adoption.ts';
-import { Cell } from '../objects/cell.ts';
-import { ABSENT, type IndexedContent, type KeyedContent } from '../objects/content.ts';
-import type { Binary, Moment } from '../objects/fixed.ts';
+import { ABSENT, type IndexedContent, type KeyedContent } from '../contents/content.ts';
+import type { Binary, Moment } from '../contents/fixed.ts';
+import { adopt, cellOfHandle, isObject } from '../heap/adoption.ts';
+import { Cell } from '../heap/cell.ts';
 import { track } from './access.ts';
 import { arrayHandle } from './array.ts';
 import { collectionHandle } from './collection.ts';

@@ -1,5 +1,5 @@
-import { existingCellOf, isObject } from '../objects/adoption.ts';
-import { Cell } from '../objects/cell.ts';
+import { existingCellOf, isObject } from '../heap/adoption.ts';
+import { Cell } from '../heap/cell.ts';
 import { copyOf, emptyObjectOf, fillObject } from '../value-codec.ts';
 import { ArrayTarget } from './array.ts';
 import { handleOf } from './handle.ts';

@@ -1,5 +1,5 @@
-import { cellOfHandle, isObject } from '../objects/adoption.ts';
-import { CELL } from '../objects/cell.ts';
+import { cellOfHandle, isObject } from '../heap/adoption.ts';
+import { CELL } from '../heap/cell.ts';
 
 /** Is told of every use of the objects behind a membrane. Either method may throw. */
 interface Keeper {

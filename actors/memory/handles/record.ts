@@ -1,7 +1,7 @@
-import { CELL, type Cell } from '../objects/cell.ts';
-import { ABSENT, type KeyedContent } from '../objects/content.ts';
-import { SHAPE } from '../objects/fields.ts';
-import { MARKED, prototypeOf } from '../objects/types.ts';
+import { ABSENT, type KeyedContent } from '../contents/content.ts';
+import { CELL, type Cell } from '../heap/cell.ts';
+import { SHAPE } from '../heap/fields.ts';
+import { MARKED, prototypeOf } from '../heap/types.ts';
 import { read, track, write } from './access.ts';
 import { expose } from './handle.ts';
 import { commonTraps, definedValue, indexOf, inherited, inherits, plainProperty } from './traps.ts';

@@ -1,9 +1,9 @@
-import { InvalidArgumentError } from '../errors.ts';
-import { cellOfHandle, isObject } from '../objects/adoption.ts';
-import type { Cell } from '../objects/cell.ts';
-import { ABSENT, type Content } from '../objects/content.ts';
-import { ATTRIBUTE_PROBLEM, EXTRA_PROPERTY_PROBLEM } from '../objects/refusals.ts';
-import { type Kind, prototypeOf } from '../objects/types.ts';
+import { InvalidArgumentError } from '../api/errors.ts';
+import { ABSENT, type Content } from '../contents/content.ts';
+import { cellOfHandle, isObject } from '../heap/adoption.ts';
+import type { Cell } from '../heap/cell.ts';
+import { ATTRIBUTE_PROBLEM, EXTRA_PROPERTY_PROBLEM } from '../heap/refusals.ts';
+import { type Kind, prototypeOf } from '../heap/types.ts';
 import { refuse } from './access.ts';
 
 /** The traps that every kind of handle has alike. */

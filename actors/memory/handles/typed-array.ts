@@ -1,10 +1,10 @@
-import { isObject } from '../objects/adoption.ts';
-import { CELL, type Cell } from '../objects/cell.ts';
-import { ABSENT } from '../objects/content.ts';
-import { SHAPE } from '../objects/fields.ts';
-import { type Binary, bytesOf, typedArrayOf } from '../objects/fixed.ts';
-import { EXTRA_PROPERTY_PROBLEM } from '../objects/refusals.ts';
-import type { TypedArray } from '../objects/types.ts';
+import { ABSENT } from '../contents/content.ts';
+import { type Binary, bytesOf, typedArrayOf } from '../contents/fixed.ts';
+import { isObject } from '../heap/adoption.ts';
+import { CELL, type Cell } from '../heap/cell.ts';
+import { SHAPE } from '../heap/fields.ts';
+import { EXTRA_PROPERTY_PROBLEM } from '../heap/refusals.ts';
+import type { TypedArray } from '../heap/types.ts';
 import { read, refuse, splice, track, write } from './access.ts';
 import {
   clampIndex,

@@ -1,13 +1,18 @@
-import type { Field } from '../../../machines/write-history.ts';
-import { AsyncBodyError, type LimitExceededError, NoTransactionError, WrongReplicaError } from '../errors.ts';
+import type { Field } from '../../../machines/certifier/write-history.ts';
+import {
+  AsyncBodyError,
+  type LimitExceededError,
+  NoTransactionError,
+  WrongReplicaError,
+} from '../api/errors.ts';
+import { type UndoLog, undo } from '../contents/content.ts';
 import { FIELD_BYTES } from '../format/batch.ts';
+import { isObject } from '../heap/adoption.ts';
+import type { Cell } from '../heap/cell.ts';
+import { distinct, fieldOf } from '../heap/fields.ts';
+import type { Heap } from '../heap/heap.ts';
+import { nameOf } from '../heap/refusals.ts';
 import { MAX_TRANSACTION_BYTES, transactionTooLarge } from '../limits.ts';
-import { isObject } from '../objects/adoption.ts';
-import type { Cell } from '../objects/cell.ts';
-import { type UndoLog, undo } from '../objects/content.ts';
-import { distinct, fieldOf } from '../objects/fields.ts';
-import type { Heap } from '../objects/heap.ts';
-import { nameOf } from '../objects/refusals.ts';
 import { ChangeList } from './change-list.ts';
 import { SizeMeter } from './size-meter.ts';
 

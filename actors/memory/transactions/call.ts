@@ -1,5 +1,5 @@
+import type { Field } from '../../../machines/certifier/write-history.ts';
 import type { Slot } from '../../../machines/vocabulary.ts';
-import type { Field } from '../../../machines/write-history.ts';
 import type { DecodedTransaction } from '../format/batch.ts';
 import type { NestedCall } from './attempt.ts';
 import type { Capture } from './capture.ts';

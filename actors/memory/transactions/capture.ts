@@ -1,4 +1,6 @@
-import { NotShareableError } from '../errors.ts';
+import { NotShareableError } from '../api/errors.ts';
+import type { Content, UndoLog } from '../contents/content.ts';
+import { Instance } from '../contents/instance.ts';
 import type { Creation } from '../format/batch.ts';
 import { handleOf } from '../handles/handle.ts';
 import {
@@ -8,13 +10,11 @@ import {
   newViewCell,
   shareableTypeOf,
   viewCells,
-} from '../objects/adoption.ts';
-import { Cell, contentOf, type Hold } from '../objects/cell.ts';
-import type { Content, UndoLog } from '../objects/content.ts';
-import { Instance } from '../objects/instance.ts';
-import { checkProperties, nameOf, pathFrom, problemWith, stepTo, stepToValue } from '../objects/refusals.ts';
-import { MARKED } from '../objects/types.ts';
-import { viewOf } from '../objects/views.ts';
+} from '../heap/adoption.ts';
+import { Cell, contentOf, type Hold } from '../heap/cell.ts';
+import { checkProperties, nameOf, pathFrom, problemWith, stepTo, stepToValue } from '../heap/refusals.ts';
+import { MARKED } from '../heap/types.ts';
+import { viewOf } from '../heap/views.ts';
 import type { Attempt, Store } from './attempt.ts';
 
 /** A local object that the transaction will share, and where it was found. */

@@ -1,9 +1,9 @@
-import type { Field } from '../../../machines/write-history.ts';
+import type { Field } from '../../../machines/certifier/write-history.ts';
+import { ABSENT } from '../contents/content.ts';
 import { type Change, FIELD_BYTES, leastBytesOfChange, SET, type SetChange } from '../format/batch.ts';
 import { leastBytesOf } from '../format/values.ts';
-import { Cell } from '../objects/cell.ts';
-import { ABSENT } from '../objects/content.ts';
-import { smallKeyOf } from '../objects/fields.ts';
+import { Cell } from '../heap/cell.ts';
+import { smallKeyOf } from '../heap/fields.ts';
 
 /** How the list stood when a nested body began. */
 interface Savepoint {

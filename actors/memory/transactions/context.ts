@@ -1,4 +1,4 @@
-import { InvalidArgumentError, RollbackError, TransactionEndedError } from '../errors.ts';
+import { InvalidArgumentError, RollbackError, TransactionEndedError } from '../api/errors.ts';
 import { handleOf } from '../handles/handle.ts';
 import { type Attempt, running } from './attempt.ts';
 

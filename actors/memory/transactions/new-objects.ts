@@ -1,9 +1,9 @@
 import { LEAST_CREATION_BYTES } from '../format/batch.ts';
 import { leastBytesOf } from '../format/values.ts';
 import { Membrane } from '../handles/membrane.ts';
-import { existingCellOf, isObject, shareableTypeOf } from '../objects/adoption.ts';
-import type { Cell } from '../objects/cell.ts';
-import type { Kind } from '../objects/types.ts';
+import { existingCellOf, isObject, shareableTypeOf } from '../heap/adoption.ts';
+import type { Cell } from '../heap/cell.ts';
+import type { Kind } from '../heap/types.ts';
 
 /**
  * Adds up what the local objects that a body has stored will take in its transaction. It makes no cells

@@ -1,8 +1,8 @@
-import type { LimitExceededError } from '../errors.ts';
+import type { LimitExceededError } from '../api/errors.ts';
 import { CHANGE_HEAD_BYTES, LEAST_CREATION_BYTES } from '../format/batch.ts';
 import { REFERENCE_BYTES } from '../format/values.ts';
+import type { Cell } from '../heap/cell.ts';
 import { MAX_TRANSACTION_BYTES, MAX_WRITES, tooManyWrites, transactionTooLarge } from '../limits.ts';
-import type { Cell } from '../objects/cell.ts';
 import type { ChangeList } from './change-list.ts';
 import { NewObjects } from './new-objects.ts';
 

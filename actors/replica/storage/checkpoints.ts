@@ -1,5 +1,5 @@
 import { DAMAGE_KEY, type Store, type StoreChange } from '../../ports.ts';
-import type { SnapshotStream } from '../snapshot.ts';
+import type { SnapshotStream } from '../log/snapshot.ts';
 import {
   CHUNK_PREFIX,
   chunkKey,

@@ -1,10 +1,10 @@
-import { formatToHold } from '../../../machines/commands.ts';
+import { formatToHold } from '../../../machines/certifier/commands.ts';
 import { FIRST_FORMAT, type Format } from '../../../machines/format-versions.ts';
 import { isSameValue, type Slot, type Value } from '../../../machines/vocabulary.ts';
 import { StorageError } from '../../errors.ts';
 import type { Store, StoreChange } from '../../ports.ts';
 import type { Blobs } from '../frame.ts';
-import { weightOf } from '../packet.ts';
+import { weightOf } from '../messaging/packet.ts';
 import { type JournalEntry, journalKey, put } from './records.ts';
 
 export const ENTRY_OVERHEAD_BYTES = 128;

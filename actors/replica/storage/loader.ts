@@ -3,8 +3,8 @@ import type { Format } from '../../../machines/format-versions.ts';
 import type { Slot, Value, Vote } from '../../../machines/vocabulary.ts';
 import { DAMAGE_KEY, type Store } from '../../ports.ts';
 import type { Blobs } from '../frame.ts';
-import { weightOf } from '../packet.ts';
-import type { AssembledSnapshot, SnapshotAssembly } from '../snapshot.ts';
+import type { AssembledSnapshot, SnapshotAssembly } from '../log/snapshot.ts';
+import { weightOf } from '../messaging/packet.ts';
 import { GENESIS } from './checkpoints.ts';
 import { ENTRY_OVERHEAD_BYTES } from './journal.ts';
 import {

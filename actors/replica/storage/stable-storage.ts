@@ -1,11 +1,11 @@
 import type { EffectOf, Loaded, Trust } from '../../../machines/events.ts';
 import { FIRST_FORMAT, type Format } from '../../../machines/format-versions.ts';
-import { keepsStateInStore } from '../../../machines/recovery-rules.ts';
+import { keepsStateInStore } from '../../../machines/recovery/rules.ts';
 import type { Slot, Value } from '../../../machines/vocabulary.ts';
 import type { Store } from '../../ports.ts';
 import type { Blobs } from '../frame.ts';
-import type { SnapshotStream } from '../snapshot.ts';
-import { WitnessedVotes, witnessedSchema } from '../witnessed-votes.ts';
+import type { SnapshotStream } from '../log/snapshot.ts';
+import { WitnessedVotes, witnessedSchema } from '../messaging/witnessed-votes.ts';
 import { Checkpoints, GENESIS } from './checkpoints.ts';
 import { type Claim, checkOwnership } from './identity.ts';
 import { Journal } from './journal.ts';

@@ -1,10 +1,10 @@
 import type { MachineName } from '../../../machines/catalogue.ts';
 import type { Effect, ReplicaEvent } from '../../../machines/events.ts';
 import type { Message } from '../../../machines/messages.ts';
-import type { Engine, Observer } from '../../replica/engine.ts';
+import { replicaOf } from '../../replica/api/stm.ts';
+import type { Engine, Observer } from '../../replica/engine/engine.ts';
 import { decodeRecord } from '../../replica/frame.ts';
-import type { Certification } from '../../replica/ledger.ts';
-import { replicaOf } from '../../replica/stm.ts';
+import type { Certification } from '../../replica/log/replicated-state.ts';
 import { MANIFEST_PREFIX, manifestSchema } from '../../replica/storage/records.ts';
 import type { SimulatedCluster } from '../cluster.ts';
 import type { SimulatedDisk } from '../disk.ts';

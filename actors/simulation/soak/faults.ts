@@ -1,5 +1,5 @@
 import type { Message } from '../../../machines/messages.ts';
-import { keepsStateInStore } from '../../../machines/recovery-rules.ts';
+import { keepsStateInStore } from '../../../machines/recovery/rules.ts';
 import { isVoter, type ReplicaId, type Slot } from '../../../machines/vocabulary.ts';
 import { CHUNK_PREFIX, MANIFEST_PREFIX } from '../../replica/storage/records.ts';
 import type { SimulatedCluster } from '../cluster.ts';

@@ -1,5 +1,5 @@
 import { isVoter, type ReplicaId } from '../../../machines/vocabulary.ts';
-import { replicaOf } from '../../replica/stm.ts';
+import { replicaOf } from '../../replica/api/stm.ts';
 import type { SimulatedCluster, SimulatedReplica } from '../cluster.ts';
 
 /**

@@ -1,7 +1,7 @@
 import { FIRST_FORMAT } from '../../../machines/format-versions.ts';
 import type { ReplicaId, Slot } from '../../../machines/vocabulary.ts';
 import { messageOf } from '../../errors.ts';
-import { replicaOf } from '../../replica/stm.ts';
+import { replicaOf } from '../../replica/api/stm.ts';
 import { SimulatedCluster } from '../cluster.ts';
 import { CALM_NETWORK } from '../network.ts';
 import { Clients } from './clients.ts';

@@ -5,9 +5,9 @@ import {
   OutcomeUnknownError,
   StorageError,
 } from '../../errors.ts';
-import { RollbackError } from '../../memory/errors.ts';
+import { RollbackError } from '../../memory/api/errors.ts';
 import type { TransactionContext } from '../../memory/transactions/context.ts';
-import type { Stm } from '../../replica/stm.ts';
+import type { Stm } from '../../replica/api/stm.ts';
 import type { Random } from '../random.ts';
 import { isAppend, type Outcome, type Step } from './history.ts';
 import { appendToList, readList } from './lists.ts';

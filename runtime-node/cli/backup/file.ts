@@ -2,7 +2,7 @@ import { existsSync, statSync } from 'node:fs';
 import { type FileHandle, open, rename } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { MalformedDataError, messageOf, PaxosStmError, StorageError } from '../../../actors/errors.ts';
-import { type CheckedBackup, checkBackup } from '../../../actors/replica/backup.ts';
+import { type CheckedBackup, checkBackup } from '../../../actors/replica/log/backup.ts';
 import { nodeClock } from '../../clock.ts';
 import { syncFolder } from '../../store/data-folder.ts';
 import { withTemporary } from '../signals.ts';

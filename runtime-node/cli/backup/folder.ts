@@ -9,7 +9,7 @@ import {
   backupOfStore,
   type CheckedBackup,
   checkBackup,
-} from '../../../actors/replica/backup.ts';
+} from '../../../actors/replica/log/backup.ts';
 import { nodeClock } from '../../clock.ts';
 import { DataFolder, ENTRIES } from '../../store/data-folder.ts';
 import { DiskStore } from '../../store/disk-store.ts';

@@ -9,7 +9,7 @@ import {
   PaxosStmError,
   StorageError,
 } from '../../../actors/errors.ts';
-import type { CheckedBackup } from '../../../actors/replica/backup.ts';
+import type { CheckedBackup } from '../../../actors/replica/log/backup.ts';
 import { isLoopback, memberName } from '../../address.ts';
 import type { Config } from '../../config/config.ts';
 import { folderOf, processOf } from '../../config/replica-options.ts';

@@ -1,6 +1,6 @@
 import { resolve } from 'node:path';
 import { type Command, Option } from 'commander';
-import type { Backup } from '../../../actors/replica/backup.ts';
+import type { Backup } from '../../../actors/replica/log/backup.ts';
 import { addClientOptions } from '../arguments.ts';
 import { formatBytes, print } from '../terminal.ts';
 
@@ -32,7 +32,7 @@ async function backUp(file: string, flags: Flags, command: Command): Promise<voi
     const { backupOfFolder } = await import('../backup/folder.ts');
     return save(await backupOfFolder(resolve(flags.from)));
   }
-  const { backupOfReplica } = await import('../../../actors/replica/backup.ts');
+  const { backupOfReplica } = await import('../../../actors/replica/log/backup.ts');
   const { readCluster } = await import('../reader.ts');
   await readCluster(command, (stm) => save(backupOfReplica(stm)));
 }

@@ -2,9 +2,9 @@ import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { type Command, Option } from 'commander';
 import { messageOf, PaxosStmError, StorageError } from '../../../actors/errors.ts';
-import type { Tally } from '../../../actors/simulation/model/coverage.ts';
-import type { GeneratedTests } from '../../../actors/simulation/model/generate.ts';
-import { GENERATED_MARK } from '../../../actors/simulation/model/test-file.ts';
+import type { Tally } from '../../../actors/test-generation/coverage.ts';
+import type { GeneratedTests } from '../../../actors/test-generation/generate.ts';
+import { GENERATED_MARK } from '../../../actors/test-generation/test-file.ts';
 import type { MachineName } from '../../../machines/catalogue.ts';
 import { print } from '../terminal.ts';
 
@@ -26,7 +26,7 @@ export function register(program: Command): void {
 }
 
 async function generate({ out, machine }: Flags): Promise<void> {
-  const { generateTests } = await import('../../../actors/simulation/model/generate.ts');
+  const { generateTests } = await import('../../../actors/test-generation/generate.ts');
   const folder = resolve(out);
   const names = machine ? [machine] : MACHINES;
   const fileOf = (name: MachineName): string => join(folder, `${name}.test.ts`);

@@ -25,7 +25,7 @@ export function register(program: Command): void {
 
 async function get(label: string, flags: Flags, command: Command): Promise<void> {
   const { copyOf } = await import('../../../actors/index.ts');
-  const { replicaOf } = await import('../../../actors/replica/stm.ts');
+  const { replicaOf } = await import('../../../actors/replica/api/stm.ts');
   const { readCluster } = await import('../reader.ts');
   await readCluster(command, async (stm) => {
     // Without a majority the replica never finishes starting, which is what would open its memory.

@@ -1,7 +1,7 @@
 import { statSync } from 'node:fs';
 import { resolve } from 'node:path';
 import type { Command } from 'commander';
-import type { CheckedBackup } from '../../../actors/replica/backup.ts';
+import type { CheckedBackup } from '../../../actors/replica/log/backup.ts';
 import { type ConfigFlags, configOption, DEFAULT_CONFIG_FILE, replicaNumber } from '../arguments.ts';
 import { print } from '../terminal.ts';
 

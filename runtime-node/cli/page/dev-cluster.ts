@@ -3,7 +3,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from '../../../actors/ports.ts';
-import type { Stm } from '../../../actors/replica/stm.ts';
+import type { Stm } from '../../../actors/replica/api/stm.ts';
 import type { FailureModel } from '../../../machines/vocabulary.ts';
 import { createReplica } from '../../create-replica.ts';
 

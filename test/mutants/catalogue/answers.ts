@@ -10,14 +10,14 @@ export const MUTANTS = [
     ),
   ]),
   ...caughtBy('simulation', [
-    mutant('fresh-read-is-local', 'A fresh read asks nobody.', 'actors/memory/transactions/scheduler.ts', [
+    mutant('fresh-read-is-local', 'A fresh read asks nobody.', 'actors/memory/scheduling/call-scheduler.ts', [
       'if (isFresh) this.#refresh(call);',
       'if (isFresh && !this.isOpen) this.#refresh(call);',
     ]),
     mutant(
       'sent-call-fails',
       'A call given up after it was sent claims no effect.',
-      'actors/memory/transactions/scheduler.ts',
+      'actors/memory/scheduling/call-scheduler.ts',
       ["call.stage === 'sealed' ? new OutcomeUnknownError(why, { cause: reason }) : reason", 'reason'],
     ),
   ]),

@@ -1,6 +1,6 @@
 import { caughtBy, mutant } from '../mutant.ts';
 
-const RULES = 'machines/proposer-rules.ts';
+const RULES = 'machines/proposer/rules.ts';
 
 export const MUTANTS = [
   ...caughtBy('simulation', [
@@ -8,14 +8,14 @@ export const MUTANTS = [
       'context.hasLeader && !context.isLeaderStuck',
       'context.hasLeader',
     ]),
-    mutant('deafness-untold', 'A voter never says whom it does not hear.', 'machines/hearing.ts', [
+    mutant('deafness-untold', 'A voter never says whom it does not hear.', 'machines/proposer/hearing.ts', [
       'ticks > patienceTicks)',
       'ticks > patienceTicks + 1)',
     ]),
     mutant(
       'pausing-leader-stays',
       'A leader whose process keeps pausing never notices.',
-      'actors/replica/ticker.ts',
+      'actors/replica/engine/ticker.ts',
       ['Math.max(0, beats - 1)', 'Math.min(0, beats)'],
     ),
   ]),
@@ -58,7 +58,7 @@ export const MUTANTS = [
     mutant(
       'slow-disks-count-as-stuck',
       'A leader is stuck whenever a sync takes over suspectMs.',
-      'machines/slot-window.ts',
+      'machines/proposer/slot-window.ts',
       ['3 * usualTicks', '0 * usualTicks'],
     ),
     mutant('resigns-among-equals', 'A leader resigns though its followers pause as much.', RULES, [

@@ -4,7 +4,7 @@ const ACCESS = 'actors/memory/handles/access.ts';
 const ARRAY = 'actors/memory/handles/array.ts';
 const COLLECTION = 'actors/memory/handles/collection.ts';
 const RECORD = 'actors/memory/handles/record.ts';
-const OUTBOX = 'actors/memory/transactions/outbox.ts';
+const OUTBOX = 'actors/memory/scheduling/unsent-transactions.ts';
 const CHANGES = 'actors/memory/transactions/change-list.ts';
 const ATTEMPT = 'actors/memory/transactions/attempt.ts';
 
@@ -63,7 +63,7 @@ const MISSED_CONFLICTS = [
   mutant(
     'answer-from-open-chain',
     'A body that writes nothing is answered from writes that may yet abort.',
-    'actors/memory/transactions/scheduler.ts',
+    'actors/memory/scheduling/call-scheduler.ts',
     ['chain?.writes.hasAny(attempt.reads)', 'chain?.writes.hasAny([])'],
   ),
 ];
@@ -104,7 +104,7 @@ const WRONG_EFFECTS = [
   mutant(
     'watchers-miss-checkpoint',
     'Watchers do not hear of a checkpoint.',
-    'actors/memory/transactions/wakeups.ts',
+    'actors/memory/scheduling/wakeups.ts',
     ['for (const sleeper of this.#fieldsOf.keys()) this.#due.add(sleeper);', ''],
   ),
 ];

@@ -2,7 +2,7 @@ import { caughtBy, mutant } from '../mutant.ts';
 
 export const MUTANTS = [
   ...caughtBy('model', [
-    mutant('wiped-voter-votes', 'An empty store passes for a founder.', 'machines/founding.ts', [
+    mutant('wiped-voter-votes', 'An empty store passes for a founder.', 'machines/recovery/founding.ts', [
       'cluster.founders[id] === own.token && !own.lostMemory',
       'cluster.founders[id] !== null && !own.lostMemory',
     ]),
@@ -13,13 +13,13 @@ export const MUTANTS = [
     mutant(
       'welcome-under-old-ballot',
       'A rejoiner is let in without a new ballot.',
-      'machines/proposer-rules.ts',
+      'machines/proposer/rules.ts',
       ['isCovered(context, { id: from, life })', 'true'],
     ),
     mutant(
       'checkpoint-drops-sessions',
       'A checkpoint comes without the duplicate table.',
-      'machines/certifier.ts',
+      'machines/certifier/certifier.ts',
       ['return { slot, sessions };', 'return { slot };'],
     ),
   ]),
@@ -34,14 +34,19 @@ export const MUTANTS = [
       'actors/replica/storage/loader.ts',
       ['brokenAt !== undefined || lostWrites', 'lostWrites'],
     ),
-    mutant('checkpoint-drops-votes', 'A checkpoint leaves out open votes.', 'actors/replica/engine.ts', [
-      'votes: votes.map((vote) => ({ ...vote, payloads: this.#post.payloads.of(vote.value) })),',
-      'votes: [],',
-    ]),
+    mutant(
+      'checkpoint-drops-votes',
+      'A checkpoint leaves out open votes.',
+      'actors/replica/engine/engine.ts',
+      [
+        'votes: votes.map((vote) => ({ ...vote, payloads: this.#post.payloads.of(vote.value) })),',
+        'votes: [],',
+      ],
+    ),
     mutant(
       'checkpoint-drops-writes',
       'A checkpoint comes without recent writes.',
-      'actors/replica/ledger.ts',
+      'actors/replica/log/replicated-state.ts',
       ['this.#history.load(history);', ''],
     ),
   ]),

@@ -2,14 +2,14 @@ import { caughtBy, mutant } from '../mutant.ts';
 
 export const MUTANTS = [
   ...caughtBy('model', [
-    mutant('earlier-votes-ignored', 'A new leader ignores earlier votes.', 'machines/proposer-rules.ts', [
+    mutant('earlier-votes-ignored', 'A new leader ignores earlier votes.', 'machines/proposer/rules.ts', [
       'slots.takeOver(decided, campaign.votes,',
       'slots.takeOver(decided, [],',
     ]),
     mutant(
       'first-vote-inherited',
       'A new leader takes the first vote, not the highest.',
-      'machines/campaign.ts',
+      'machines/proposer/campaign.ts',
       ['vote.ballot > (highest.get(vote.slot)?.ballot ?? 0)', '!highest.has(vote.slot)'],
     ),
     mutant('stale-candidate', 'A candidate that lacks decided slots gets promises.', 'machines/acceptor.ts', [
@@ -29,7 +29,7 @@ export const MUTANTS = [
     mutant(
       'lost-slot-announced',
       'A leader announces a slot that went to another.',
-      'machines/proposer-rules.ts',
+      'machines/proposer/rules.ts',
       [
         'open ? !isSameValue(open.value, value) : slot >= window.nextSlot',
         'open ? false : slot >= window.nextSlot',

@@ -2,21 +2,21 @@ import { caughtBy, mutant } from '../mutant.ts';
 
 const ATTEMPT = 'actors/memory/transactions/attempt.ts';
 const CHANGE_LIST = 'actors/memory/transactions/change-list.ts';
-const COURTESY = 'actors/memory/transactions/courtesy.ts';
-const OUTBOX = 'actors/memory/transactions/outbox.ts';
+const COURTESY = 'actors/memory/scheduling/contention-claims.ts';
+const OUTBOX = 'actors/memory/scheduling/unsent-transactions.ts';
 const VALUES = 'actors/memory/format/values.ts';
 
 const ENCODING = caughtBy('test/memory/undecodable.test.ts', [
   mutant(
     'wrapper-type-on-cell',
     'A subclass of a marked class takes the type that it has in a wrapper.',
-    'actors/memory/transaction-object.ts',
+    'actors/memory/api/transaction-object.ts',
     ['known && known.code <= MARKED', 'known'],
   ),
   mutant(
     'typed-array-by-prototype',
     'A typed array is stored as whatever its prototype says.',
-    'actors/memory/objects/refusals.ts',
+    'actors/memory/heap/refusals.ts',
     ['if (madeAs === (', 'if (madeAs || madeAs === ('],
   ),
   mutant('sent-undecoded', 'A transaction is sent without a check that it decodes.', OUTBOX, [
@@ -32,7 +32,7 @@ const ENCODING = caughtBy('test/memory/undecodable.test.ts', [
   mutant(
     'wrapped-undecoded',
     'A wrapper keeps what its codec cannot decode.',
-    'actors/memory/object-wrapper.ts',
+    'actors/memory/api/object-wrapper.ts',
     ["readBack('value', () => decodeStored(stored));", ''],
   ),
   mutant('half-write-kept', 'A writer keeps half of a failed encoding.', 'actors/memory/format/bytes.ts', [
@@ -95,7 +95,7 @@ const CONTENTION = caughtBy('test/memory/contention.test.ts', [
   mutant(
     'held-call-blocks-its-reads',
     'A call that gives way holds up writes to what it read.',
-    'actors/memory/transactions/parking.ts',
+    'actors/memory/scheduling/deferred-calls.ts',
     ['if (!this.#courtesy.holdsBack(call)) wanted', 'wanted'],
   ),
   mutant('claims-without-end', 'Claim after claim holds a call back for ever.', COURTESY, [

@@ -3,8 +3,8 @@ import { getEventListeners } from 'node:events';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { createReplica } from 'paxos-stm/node';
-import { MACHINE_NAMES } from '../../../actors/replica/machine-system.ts';
-import { replicaOf } from '../../../actors/replica/stm.ts';
+import { replicaOf } from '../../../actors/replica/api/stm.ts';
+import { MACHINE_NAMES } from '../../../actors/replica/engine/machine-system.ts';
 
 const [ROUNDS, TRANSACTIONS_PER_ROUND] = [12, 250];
 const [folder, ...peers] = process.argv.slice(2);

@@ -1,6 +1,6 @@
-import { ArrayWrapper } from '../../../memory/array-wrapper.ts';
-import { ObjectWrapper } from '../../../memory/object-wrapper.ts';
-import { TransactionObject } from '../../../memory/transaction-object.ts';
+import { ArrayWrapper } from '../../../memory/api/array-wrapper.ts';
+import { ObjectWrapper } from '../../../memory/api/object-wrapper.ts';
+import { TransactionObject } from '../../../memory/api/transaction-object.ts';
 
 export interface Account {
   balance: number;

@@ -1,6 +1,6 @@
-import { LimitExceededError, NotShareableError } from '../../../memory/errors.ts';
-import { ObjectWrapper } from '../../../memory/object-wrapper.ts';
-import { TransactionObject } from '../../../memory/transaction-object.ts';
+import { LimitExceededError, NotShareableError } from '../../../memory/api/errors.ts';
+import { ObjectWrapper } from '../../../memory/api/object-wrapper.ts';
+import { TransactionObject } from '../../../memory/api/transaction-object.ts';
 import { Tally } from './kit.ts';
 
 /** A value that cannot be shared. It has to cost its own call the commit, and no other. */

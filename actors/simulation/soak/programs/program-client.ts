@@ -1,7 +1,7 @@
 import { messageOf, OutcomeUnknownError } from '../../../errors.ts';
-import { RollbackError } from '../../../memory/errors.ts';
+import { RollbackError } from '../../../memory/api/errors.ts';
 import type { Registry, TransactionContext } from '../../../memory/transactions/context.ts';
-import type { Stm } from '../../../replica/stm.ts';
+import type { Stm } from '../../../replica/api/stm.ts';
 import { isExcusedByFault } from '../workload.ts';
 import { describeCall } from './account.ts';
 import { SHARED_KIT } from './kit.ts';

@@ -1,4 +1,4 @@
-import type { Stm } from '../../../replica/stm.ts';
+import type { Stm } from '../../../replica/api/stm.ts';
 import type { Random } from '../../random.ts';
 import { ProgramSource } from './program.ts';
 import { ProgramClient } from './program-client.ts';

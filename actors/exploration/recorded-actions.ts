@@ -1,0 +1,79 @@
+import type { Message } from '../../machines/messages.ts';
+import type { Campaign } from '../../machines/proposer/campaign.ts';
+import type { BatchId, ReplicaId, Slot, Value, Vote } from '../../machines/vocabulary.ts';
+
+export type DeedContent =
+  | { type: 'message'; from: ReplicaId; to: ReplicaId; message: Message }
+  | { type: 'submission'; by: ReplicaId; batch: BatchId }
+  | { type: 'vote'; by: ReplicaId; vote: Vote }
+  /** Some learner delivered this, so any other may now fetch it. */
+  | { type: 'decision'; slot: Slot; value: Value }
+  /** A proposer has all the answers it needs to this, or has moved on, and ignores the rest. */
+  | { type: 'closure'; question: string };
+
+/**
+ * Something that a voter has done and cannot take back. A message stays for ever, and may be delivered
+ * at any time, again and again or never: that is delay, reordering, duplication and loss in one.
+ */
+export type Deed = DeedContent & { id: number; closedBy?: Deed };
+
+/** The closure after which a deed can no longer make a difference. */
+function questionOf(deed: DeedContent): string | undefined {
+  if (deed.type === 'vote') return `chosen ${deed.vote.ballot} ${deed.vote.slot}`;
+  if (deed.type !== 'message') return undefined;
+  const { message } = deed;
+  if (message.type === 'probe' || message.type === 'grant') return `grants ${message.campaign}`;
+  if (message.type === 'prepare') return `won ${message.campaign}`;
+  if (message.type === 'promise') return `promises ${message.campaign}`;
+  return message.type === 'accepted' ? `votes ${message.ballot} ${message.slot}` : undefined;
+}
+
+/** The questions that a proposer shows to be closed by sending `message`. `earlier` is how it stood before. */
+export function questionsClosedBy(message: Message, earlier: Campaign, slots: number): string[] {
+  const { name, ballot } = earlier;
+  const upTo = (last: Slot, topic: string): string[] =>
+    Array.from({ length: last }, (_, at) => `${topic} ${ballot} ${at + 1}`);
+  if (message.type === 'prepare') return [`grants ${message.campaign}`];
+  if (message.type === 'commit' && message.ballot === ballot)
+    return [
+      `won ${name}`,
+      `promises ${name}`,
+      ...upTo(message.through, 'votes'),
+      ...upTo(message.through, 'chosen'),
+    ];
+  if (message.type !== 'probe' || message.campaign === name || name === '') return [];
+  return [`grants ${name}`, ...(ballot === 0 ? [] : [`promises ${name}`, ...upTo(slots, 'votes')])];
+}
+
+/** Gives equal deeds one identity. */
+export class DeedTable {
+  readonly #deeds = new Map<string, Deed>();
+
+  intern(content: DeedContent): Deed {
+    const key = JSON.stringify(content);
+    const known = this.#deeds.get(key);
+    if (known) return known;
+    const question = questionOf(content);
+    const closedBy = question === undefined ? undefined : this.intern({ type: 'closure', question });
+    const deed = { ...content, id: this.#deeds.size, closedBy };
+    this.#deeds.set(key, deed);
+    return deed;
+  }
+}
+
+export const isDeliverable = (deed: Deed, voter: ReplicaId): boolean =>
+  deed.type === 'decision' || (deed.type === 'message' && deed.to === voter);
+
+export const isNewTo = (known: ReadonlySet<Deed>, deed: Deed): boolean =>
+  !known.has(deed) && !isLate(known, deed);
+
+export const isLate = (known: ReadonlySet<Deed>, { closedBy }: Deed): boolean =>
+  closedBy !== undefined && known.has(closedBy);
+
+export const reaches = (deed: Deed, voter: ReplicaId): boolean =>
+  deed.type === 'closure' || isDeliverable(deed, voter);
+
+export const keyOf = (things: Iterable<{ id: number }>): string =>
+  Uint32Array.from(things, ({ id }) => id)
+    .sort()
+    .join();

@@ -1,0 +1,66 @@
+import { isSameValue, type Value, type Vote } from '../../machines/vocabulary.ts';
+import type { Deed } from './recorded-actions.ts';
+
+const show = (value: Value): string => `[${value.join(' ')}]`;
+
+const isSameVote = (a: Vote, b: Vote): boolean =>
+  a.ballot === b.ballot && a.slot === b.slot && isSameValue(a.value, b.value);
+
+const areRivals = (a: Vote, b: Vote): boolean => a.slot === b.slot && !isSameValue(a.value, b.value);
+
+/** Chosen in the sense of Paxos: a majority has stored a vote for it under one ballot, known or not. */
+function chosenIn(deeds: readonly Deed[], voters: number): Vote[] {
+  const votes = deeds.filter((deed) => deed.type === 'vote').map(({ vote }) => vote);
+  return votes.filter((vote) => 2 * votes.filter((other) => isSameVote(other, vote)).length > voters);
+}
+
+function disagreement(proposals: Vote[], chosen: Vote[]): string | undefined {
+  for (const proposal of proposals) {
+    const { slot, ballot, value } = proposal;
+    const twin = proposals.find((other) => other.ballot === ballot && areRivals(other, proposal));
+    if (twin)
+      return `Ballot ${ballot} proposed both ${show(value)} and ${show(twin.value)} for slot ${slot}.`;
+    // Two chosen values would need such a proposal first, so this finds them a few steps sooner.
+    const earlier = chosen.find((other) => other.ballot < ballot && areRivals(other, proposal));
+    if (earlier)
+      return `Slot ${slot} chose ${show(earlier.value)} under ballot ${earlier.ballot}, yet ballot ${ballot} proposed ${show(value)}.`;
+  }
+  return undefined;
+}
+
+function falseClaim(deed: Deed, proposals: Vote[], chosen: Vote[]): string | undefined {
+  if (deed.type === 'decision') {
+    const { slot, value } = deed;
+    if (chosen.some((vote) => vote.slot === slot && isSameValue(vote.value, value))) return undefined;
+    return `A learner delivered ${show(value)} in slot ${slot}, but no majority has stored a vote for that.`;
+  }
+  if (deed.type !== 'message' || deed.message.type !== 'commit') return undefined;
+  const { ballot, through } = deed.message;
+  const unchosen = proposals.find(
+    (proposal) =>
+      proposal.ballot === ballot &&
+      proposal.slot <= through &&
+      !chosen.some((vote) => vote.slot === proposal.slot && !areRivals(vote, proposal)),
+  );
+  return (
+    unchosen &&
+    `Ballot ${ballot} called ${show(unchosen.value)} chosen in slot ${unchosen.slot}, but no majority has stored a vote for that.`
+  );
+}
+
+function invention(deeds: readonly Deed[], chosen: Vote[]): string | undefined {
+  const submitted = deeds.filter((deed) => deed.type === 'submission').map(({ batch }) => batch);
+  const invented = chosen.find(({ value }) => value.some((batch) => !submitted.includes(batch)));
+  return invented && `Slot ${invented.slot} chose ${show(invented.value)}, which nobody submitted.`;
+}
+
+/** Says how agreement or validity is broken, given everything that has been done so far, each deed once. */
+export function violationIn(deeds: readonly Deed[], voters: number): string | undefined {
+  const chosen = chosenIn(deeds, voters);
+  const proposals: Vote[] = [];
+  for (const deed of deeds)
+    if (deed.type === 'message' && deed.message.type === 'accept') proposals.push(deed.message);
+  let violation = disagreement(proposals, chosen) ?? invention(deeds, chosen);
+  for (const deed of deeds) violation ??= falseClaim(deed, proposals, chosen);
+  return violation;
+}

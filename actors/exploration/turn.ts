@@ -1,0 +1,135 @@
+import type { AcceptorContext } from '../../machines/acceptor.ts';
+import type { AcceptorEntry, Effect, EffectOf, ReplicaEvent, Trust } from '../../machines/events.ts';
+import type { LearnerContext } from '../../machines/learner.ts';
+import type { Message } from '../../machines/messages.ts';
+import type { Campaign } from '../../machines/proposer/campaign.ts';
+import type { ProposerContext } from '../../machines/proposer/rules.ts';
+import type { BatchId, Value, Vote } from '../../machines/vocabulary.ts';
+import type { Host } from './host.ts';
+import type { MachineState } from './machine-graph.ts';
+import { type DeedContent, questionsClosedBy } from './recorded-actions.ts';
+
+/** These keep a leader in office, unseat it or ask for slots. Here all that can happen without them. */
+const UNNEEDED_MESSAGES: ReadonlySet<Message['type']> = new Set(['support', 'reject', 'fetch', 'progress']);
+
+export interface Disk {
+  trust: Trust;
+  votes: Vote[];
+  log: Value[];
+}
+
+export interface VoterParts {
+  proposer: MachineState<ProposerContext>;
+  acceptor: MachineState<AcceptorContext>;
+  learner: MachineState<LearnerContext>;
+  /** `null` when nothing will ever read it. Writes are then stored at once. */
+  disk: Disk | null;
+  unstored: AcceptorEntry[];
+}
+
+function withEntry(disk: Disk, entry: AcceptorEntry): Disk {
+  const trust = {
+    ballot: entry.ballot,
+    through: entry.type === 'trusted' ? entry.through : disk.trust.through,
+  };
+  if (entry.type !== 'voted') return { ...disk, trust };
+  const { slot, ballot, value } = entry;
+  return {
+    ...disk,
+    trust,
+    votes: [...disk.votes.filter((vote) => vote.slot !== slot), { slot, ballot, value }],
+  };
+}
+
+/** One event and all that follows from it inside a voter, in the order that the replica's engine keeps. */
+export class Turn {
+  readonly parts: VoterParts;
+  readonly deeds: DeedContent[] = [];
+  readonly #host: Host;
+  /** The proposer's campaign when the turn began. */
+  readonly #campaign: Campaign;
+  readonly #queue: ReplicaEvent[] = [];
+
+  constructor(host: Host, { proposer, acceptor, learner, disk, unstored }: VoterParts) {
+    this.#host = host;
+    this.#campaign = proposer.context.campaign;
+    this.parts = { proposer, acceptor, learner, disk, unstored };
+  }
+
+  dispatch(event: ReplicaEvent): void {
+    this.#queue.push(event);
+    this.#settle();
+  }
+
+  submit(batch: BatchId): void {
+    const { id } = this.#host;
+    this.deeds.push({ type: 'submission', by: id, batch });
+    this.dispatch({ type: 'forward', from: id, batch, size: 1, relayed: false });
+    this.dispatch({ type: 'flush' });
+  }
+
+  /** Time is not counted: a tick either is the last before the proposer's timeout, or is not. */
+  tick(isTimeUp: boolean): void {
+    const { to, effects } = this.#host.proposer.step(
+      this.parts.proposer,
+      { type: 'tick' },
+      { ticksLeft: isTimeUp ? 1 : 2 },
+    );
+    this.parts.proposer = to;
+    for (const effect of effects) this.#perform(effect);
+    this.#settle();
+  }
+
+  finishWrites(): void {
+    const { parts } = this;
+    for (const entry of parts.unstored) {
+      parts.disk &&= withEntry(parts.disk, entry);
+      if (entry.type !== 'voted') continue;
+      const { slot, ballot, value } = entry;
+      this.deeds.push({ type: 'vote', by: this.#host.id, vote: { slot, ballot, value } });
+    }
+    parts.unstored = [];
+    this.dispatch({ type: 'stored', write: parts.acceptor.context.lastWrite });
+  }
+
+  #settle(): void {
+    const { parts } = this;
+    for (const event of this.#queue) {
+      const proposer = this.#host.proposer.step(parts.proposer, event);
+      const acceptor = this.#host.acceptor.step(parts.acceptor, event);
+      const learner = this.#host.learner.step(parts.learner, event);
+      Object.assign(parts, { proposer: proposer.to, acceptor: acceptor.to, learner: learner.to });
+      for (const { effects } of [proposer, acceptor, learner])
+        for (const effect of effects) this.#perform(effect);
+    }
+    this.#queue.length = 0;
+    if (!parts.disk && parts.unstored.length > 0) this.finishWrites();
+  }
+
+  #perform(effect: Effect): void {
+    const { parts } = this;
+    if (effect.type === 'send') this.#send(effect);
+    if (effect.type === 'store') parts.unstored = [...parts.unstored, effect.entry];
+    if (effect.type !== 'tell') return;
+    this.#queue.push(effect.signal);
+    if (effect.signal.type !== 'decided') return;
+    const { slot, value } = effect.signal;
+    this.deeds.push({ type: 'decision', slot, value });
+    parts.disk &&= { ...parts.disk, log: [...parts.disk.log, value] };
+  }
+
+  #send({ to, message }: EffectOf<'send'>): void {
+    const { id, peers, slots, probeReaches, losesLateMessages } = this.#host;
+    const { context } = this.parts.proposer;
+    if (UNNEEDED_MESSAGES.has(message.type)) return;
+    if (message.type === 'probe' && !probeReaches(context, id)) return;
+    const closed = losesLateMessages ? questionsClosedBy(message, this.#campaign, slots) : [];
+    for (const question of closed) this.deeds.push({ type: 'closure', question });
+    if (to === id || to === 'voters') this.#queue.push({ ...message, from: id });
+    for (const peer of peers) {
+      if (message.type === 'probe' && !probeReaches(context, peer)) continue;
+      if (to === peer || to === 'voters' || to === 'others')
+        this.deeds.push({ type: 'message', from: id, to: peer, message });
+    }
+  }
+}

@@ -1,0 +1,156 @@
+import type { ReplicaEvent } from '../../machines/events.ts';
+import type { ReplicaId } from '../../machines/vocabulary.ts';
+import type { Bounds, VoterBounds } from './bounds.ts';
+import { type ConsensusMachines, type Host, hostOf } from './host.ts';
+import type { Deed, DeedTable } from './recorded-actions.ts';
+import { type Disk, Turn, type VoterParts } from './turn.ts';
+
+/** What can happen to a voter: a deed reaches it, or something of its own. */
+export type Move =
+  | Deed
+  | { type: 'tick' | 'timeout' | 'rejected' | 'submit' | 'stored' }
+  /** Decided slots are not synced, so any number of them may survive. */
+  | { type: 'restart'; keptSlots: number };
+
+export interface VoterState extends VoterParts {
+  id: number;
+  results: Map<Move, MoveResult | null>;
+}
+
+interface MoveResult {
+  state: VoterState;
+  deeds: Deed[];
+}
+
+const EMPTY_DISK: Disk = { trust: { ballot: 0, through: 0 }, votes: [], log: [] };
+
+/** The production proposer, acceptor and learner of one voter, with a disk and without a clock. */
+export class Voter {
+  readonly id: ReplicaId;
+  readonly ownMoves: Move[];
+  readonly #bounds: Bounds;
+  readonly #own: VoterBounds;
+  readonly #deeds: DeedTable;
+  readonly #host: Host;
+  readonly #lives: [first: string, second: string];
+  readonly #states = new Map<string, VoterState>();
+
+  constructor(id: ReplicaId, bounds: Bounds, machines: ConsensusMachines, deeds: DeedTable) {
+    this.id = id;
+    this.#bounds = bounds;
+    this.#own = bounds.voters[id] ?? { campaigns: 0 };
+    this.#deeds = deeds;
+    this.#lives = [`v${id}`, `v${id}again`];
+    this.#host = hostOf(id, this.#lives[0], bounds, machines);
+    const restarts = { none: 0, lost: 1, kept: bounds.slots + 1 }[this.#own.restart?.memory ?? 'none'];
+    this.ownMoves = [
+      ...(['timeout', 'rejected', 'submit', 'stored'] as const).map((type) => ({ type })),
+      ...(bounds.resends ? [{ type: 'tick' } as const] : []),
+      ...Array.from({ length: restarts }, (_, keptSlots): Move => ({ type: 'restart', keptSlots })),
+    ];
+  }
+
+  /** As a founder, just able to vote. */
+  start(): VoterState {
+    const turn = this.#boot(this.#lives[0], this.#own.restart?.memory === 'kept' ? EMPTY_DISK : null);
+    turn.dispatch({ type: 'welcomed', trust: EMPTY_DISK.trust, votes: [], isStored: true });
+    return this.#resultOf(turn).state;
+  }
+
+  /** `null` if the move cannot happen in this state. */
+  apply(state: VoterState, move: Move): MoveResult | null {
+    let result = state.results.get(move);
+    if (result === undefined) {
+      const turn = move.type === 'restart' ? this.#restart(state, move.keptSlots) : this.#take(state, move);
+      result = turn && this.#resultOf(turn);
+      state.results.set(move, result);
+    }
+    return result;
+  }
+
+  #take(state: VoterState, move: Move): Turn | null {
+    const isWriting = state.unstored.length > 0;
+    if (isWriting !== (move.type === 'stored')) return null;
+    const turn = new Turn(this.#host, state);
+    const { life, window, campaign } = state.proposer.context;
+    switch (move.type) {
+      case 'stored':
+        turn.finishWrites();
+        return turn;
+      case 'tick':
+      case 'timeout':
+        turn.tick(move.type === 'timeout');
+        return turn;
+      case 'rejected':
+        turn.dispatch({ type: 'reject', from: this.id, ballot: campaign.ballot });
+        return turn;
+      case 'message':
+      case 'decision':
+        turn.dispatch(this.#eventFor(move, life));
+        return turn;
+      case 'submit':
+        if (!state.proposer.snapshot.matches('leading') || window.nextSlot > this.#bounds.slots) return null;
+        turn.submit(`${life}@0#${window.nextSlot}`);
+        return turn;
+      default:
+        return null;
+    }
+  }
+
+  /** Stands in for the catch-up server, and for the recovery machine's handling of a welcome. */
+  #eventFor(deed: Extract<Deed, { type: 'message' | 'decision' }>, life: string): ReplicaEvent {
+    if (deed.type === 'decision') {
+      const { slot, value } = deed;
+      return { type: 'entries', from: this.id, first: slot, values: [value], decided: slot };
+    }
+    const { message, from } = deed;
+    if (message.type !== 'welcome' || message.life !== life) return { ...message, from };
+    return {
+      type: 'welcomed',
+      trust: { ballot: message.ballot, through: message.through },
+      votes: [],
+      isStored: false,
+    };
+  }
+
+  #restart({ proposer, disk }: VoterState, keptSlots: number): Turn | null {
+    const life = this.#lives[1];
+    if (proposer.context.life === life || keptSlots > (disk?.log.length ?? 0)) return null;
+    const turn = this.#boot(life, null);
+    if (disk) {
+      turn.dispatch({
+        type: 'entries',
+        from: this.id,
+        first: 1,
+        values: disk.log.slice(0, keptSlots),
+        decided: keptSlots,
+      });
+      turn.dispatch({ type: 'welcomed', trust: disk.trust, votes: disk.votes, isStored: true });
+    } else {
+      for (const to of this.#host.peers)
+        turn.deeds.push({ type: 'message', from: this.id, to, message: { type: 'rejoin', life } });
+    }
+    return turn;
+  }
+
+  #boot(life: string, disk: Disk | null): Turn {
+    const { proposer, acceptor, learner } = this.#host;
+    const { voters, slots } = this.#bounds;
+    const tuning = { windowSize: slots, batchBytes: 1, patienceTicks: 2 };
+    return new Turn(this.#host, {
+      proposer: proposer.start({ id: this.id, voters: voters.length, life, ...tuning }),
+      acceptor: acceptor.start({ life }),
+      learner: learner.start({ subscribes: false }),
+      disk,
+      unstored: [],
+    });
+  }
+
+  #resultOf({ parts, deeds }: Turn): MoveResult {
+    const { proposer, acceptor, learner, disk, unstored } = parts;
+    const key = `${proposer.id} ${acceptor.id} ${learner.id} ${disk ? JSON.stringify([disk, unstored]) : ''}`;
+    const state = this.#states.get(key) ?? { ...parts, id: this.#states.size, results: new Map() };
+    this.#states.set(key, state);
+    return { state, deeds: [...new Set(deeds.map((deed) => this.#deeds.intern(deed)))] };
+  }
+}

@@ -1,0 +1,338 @@
+import type { Chain } from '../../../machines/certifier/certification.ts';
+import { MalformedDataError, OutcomeUnknownError } from '../../errors.ts';
+import { undo } from '../contents/content.ts';
+import type { BatchOutcome, MemoryHost, SealedBatch } from '../contract.ts';
+import { type DecodedTransaction, decodeBatch } from '../format/batch.ts';
+import { distinct } from '../heap/fields.ts';
+import type { Heap } from '../heap/heap.ts';
+import { Attempt } from '../transactions/attempt.ts';
+import type { Call } from '../transactions/call.ts';
+import { Context } from '../transactions/context.ts';
+import { type Barrier, Barriers } from './barriers.ts';
+import { Courtesy } from './contention-claims.ts';
+import { Parking } from './deferred-calls.ts';
+import { PendingCalls } from './pending-calls.ts';
+import { RefusedCalls } from './refused-calls.ts';
+import { OpenChain, Outbox } from './unsent-transactions.ts';
+import { Wakeups } from './wakeups.ts';
+
+const LONGEST_PAUSE_MS = 1000;
+const UNREADABLE_BATCH =
+  'The replicas could not read the batch with this transaction, so nothing in it was written.';
+
+/**
+ * Decides when each call's body runs, and what becomes of the attempt. A first attempt runs at once, on
+ * committed state. A call that has lost, or is bound to, is parked, and runs in a chain when a batch is sealed.
+ */
+export class Scheduler {
+  readonly wakeups = new Wakeups();
+  readonly courtesy: Courtesy;
+  readonly refused: RefusedCalls;
+  isOpen = false;
+  closedBy: Error | undefined;
+  /** Something has ended that parked calls may have waited for. */
+  needsReview = false;
+  readonly #host: MemoryHost;
+  readonly #heap: Heap;
+  readonly #parking: Parking;
+  readonly #pending: PendingCalls;
+  readonly #outbox = new Outbox();
+  readonly #barriers = new Barriers();
+  #beforeOpen: Call[] = [];
+  #refusal: Error | undefined;
+  #isPublishDeferred = false;
+  #hasWithdrawals = false;
+  #chainGoesFirst = false;
+
+  constructor(host: MemoryHost, heap: Heap) {
+    this.#host = host;
+    this.#heap = heap;
+    this.courtesy = new Courtesy(host.clock, () => this.#reviewSoon());
+    this.#parking = new Parking(this.courtesy);
+    this.refused = new RefusedCalls(heap, {
+      retry: (call) => {
+        this.#parking.add(call);
+        this.needsReview = true;
+      },
+      fail: (call, error) => this.#pending.fail(call, error),
+    });
+    this.#pending = new PendingCalls(host, (call) => this.#abandon(call, call.signal?.reason));
+  }
+
+  get pendingCalls(): PendingCalls {
+    return this.#pending;
+  }
+
+  get hasUnsent(): boolean {
+    return !this.closedBy && (this.#outbox.hasUnsent || this.#parking.isDue || this.#barriers.hasUnsent);
+  }
+
+  start(call: Call, isFresh: boolean): void {
+    if (isFresh) this.#refresh(call);
+    else if (this.isOpen) this.#run(call);
+    else if (this.#pending.keep(call)) this.#beforeOpen.push(call);
+  }
+
+  open(): void {
+    this.isOpen = true;
+    for (const call of this.#beforeOpen.splice(0)) this.#run(call);
+    this.publish();
+  }
+
+  addBarrier(barrier: Barrier): void {
+    const hadUnsent = this.hasUnsent;
+    this.#barriers.add(barrier);
+    if (!hadUnsent) this.#host.wake();
+  }
+
+  refuseWrites(error: Error | undefined): void {
+    this.#refusal = error;
+    if (!error) return;
+    for (const call of this.#pending.all()) {
+      if (call.stage !== 'sealed' && call.writes.length > 0) this.#abandon(call, error);
+    }
+  }
+
+  close(reason: Error): void {
+    if (this.closedBy) return;
+    this.closedBy = reason;
+    for (const call of this.#pending.all()) {
+      if (call.stage === 'committed') call.resolve(call.result);
+      else this.#abandon(call, reason);
+    }
+    this.#barriers.close(reason);
+    this.courtesy.clear();
+    this.wakeups.clear();
+  }
+
+  seal(limitBytes: number): SealedBatch {
+    const barriers = this.#barriers.seal();
+    const room = Math.max(1, limitBytes);
+    if (!this.#parking.isEmpty) this.#recallBlockers();
+    const { isDue } = this.#parking;
+    const draft = this.#outbox.take(isDue && this.#chainGoesFirst ? 0 : room);
+    // A backlog of single transactions must not keep the parked calls out.
+    this.#chainGoesFirst = isDue && draft.sizeBytes >= room;
+    if (isDue && draft.sizeBytes < room) {
+      const members = this.#runChain(room - draft.sizeBytes);
+      if (members.length > 0) draft.addChain(this.#heap.slot, members);
+    }
+    if (this.courtesy.hasOwnClaim && !this.#refusal) {
+      const through = this.#parking.claimsServedThrough(this.#heap.slot);
+      if (this.courtesy.releaseOwn(through)) draft.addChain(through, []);
+    }
+    // A body in the chain may have stopped the replica.
+    const bytes = this.#outbox.encodeBatch(this.closedBy ? [] : draft.chains);
+    const { calls } = draft;
+    this.refused.noteSealed(calls);
+    const settle = (outcome: BatchOutcome): void => {
+      this.refused.noteSettled(calls);
+      this.#outbox.forgetBatch(bytes);
+      this.#settle(calls, barriers, outcome);
+    };
+    return { bytes, settle };
+  }
+
+  /** This replica's own transactions were decoded once already, before they were sent. */
+  decode(bytes: Uint8Array): readonly Chain<DecodedTransaction>[] {
+    return this.#outbox.decodedBatch(bytes) ?? decodeBatch(bytes, this.#heap.format);
+  }
+
+  publish(): void {
+    this.refused.review();
+    if (this.needsReview) this.#review();
+    this.#pending.publish();
+    this.#barriers.publish();
+    if (this.isOpen) this.wakeups.wakeDue();
+  }
+
+  #publishSoon(): void {
+    if (this.#isPublishDeferred) return;
+    this.#isPublishDeferred = true;
+    this.#host.clock.defer(() => {
+      this.#isPublishDeferred = false;
+      this.publish();
+    });
+  }
+
+  #reviewSoon(): void {
+    this.needsReview = true;
+    if (!this.closedBy) this.#publishSoon();
+  }
+
+  #review(): void {
+    this.needsReview = false;
+    if (this.#hasWithdrawals) {
+      // Without a majority nothing is sealed, and withdrawn calls would pile up.
+      this.#hasWithdrawals = false;
+      this.#outbox.dropAnswered();
+      this.#barriers.dropWithdrawn();
+      this.#beforeOpen = this.#beforeOpen.filter((call) => !call.isAnswered);
+    }
+    const hadUnsent = this.hasUnsent;
+    this.#parking.review();
+    if (!hadUnsent && this.hasUnsent) this.#host.wake();
+  }
+
+  /** An unsent call that parked ones wait for runs again at the head of their chain, which saves them a slot. */
+  #recallBlockers(): void {
+    const blockers = this.#outbox.recall((call) => this.#parking.waitsFor(call));
+    for (const call of blockers) {
+      this.#parking.noteSettled(call);
+      this.#parking.add(call);
+    }
+    if (blockers.length > 0) this.#parking.review();
+  }
+
+  #runChain(limitBytes: number): Call[] {
+    const chain = new OpenChain();
+    this.#parking.release((call) => {
+      if (chain.sizeBytes >= limitBytes) return false;
+      this.#run(call, chain);
+      return true;
+    });
+    undo(chain.log);
+    for (const call of chain.calls) this.#parking.noteSent(call);
+    if (chain.sizeBytes >= limitBytes) this.#parking.review();
+    return chain.calls;
+  }
+
+  #run(call: Call, chain?: OpenChain): void {
+    if (call.isAnswered) return;
+    const attempt = new Attempt(this.#heap);
+    attempt.run(call.body, new Context(attempt));
+    call.result = attempt.value;
+    call.callbacks = attempt.callbacks;
+    call.nestedCalls = attempt.nestedCalls;
+    // The body itself may have stopped the replica or fired the signal.
+    if (this.closedBy || call.signal?.aborted) {
+      attempt.discard();
+      this.#pending.fail(call, this.closedBy ?? call.signal?.reason);
+    } else if (attempt.ending === 'commit' && attempt.changes.length > 0) {
+      this.#send(call, attempt, chain);
+    } else {
+      this.#answerLocally(call, attempt, chain);
+    }
+  }
+
+  #send(call: Call, attempt: Attempt, chain: OpenChain | undefined): void {
+    const isEncoded = this.#encodeUnlessBlocked(call, attempt);
+    if (isEncoded && chain) {
+      chain.add(call, attempt);
+      return;
+    }
+    attempt.discard();
+    if (isEncoded) {
+      const hadUnsent = this.hasUnsent;
+      this.#outbox.add(call);
+      this.#parking.noteSent(call);
+      if (!hadUnsent) this.#host.wake();
+    } else {
+      this.#outbox.forget(call, false);
+      if (!call.isAnswered) this.#parking.add(call);
+    }
+  }
+
+  #encodeUnlessBlocked(call: Call, attempt: Attempt): boolean {
+    call.reads = distinct(attempt.reads);
+    call.writes = distinct(attempt.writes);
+    try {
+      if (this.#refusal) throw this.#refusal;
+      if (!this.#pending.keep(call) || attempt.metHeldObject || this.#parking.mustWait(call)) return false;
+      return this.#outbox.encode(call, attempt);
+    } catch (error) {
+      this.#pending.fail(call, error);
+      return false;
+    }
+  }
+
+  #answerLocally(call: Call, attempt: Attempt, chain: OpenChain | undefined): void {
+    const changedLocals =
+      attempt.ending === 'commit' && attempt.localSaves?.size ? attempt.localSaves : undefined;
+    const restsOnUncertified =
+      (changedLocals && attempt.metHeldObject) || chain?.writes.hasAny(attempt.reads);
+    const isTooStale = attempt.wantsFresh && !call.isFresh;
+    if (attempt.ending === 'commit' && !restsOnUncertified && !isTooStale) {
+      if (changedLocals) this.wakeups.noteWrites(Array.from(changedLocals.keys(), ({ id }) => id));
+      if (chain || (changedLocals && this.wakeups.hasDue)) this.#publishSoon();
+      if (chain) this.#pending.noteCommitted(call);
+      else this.#pending.succeed(call);
+      return;
+    }
+    attempt.discard();
+    call.writes = [];
+    call.reads = distinct(attempt.reads);
+    if (isTooStale) this.#refresh(call);
+    else if (attempt.ending === 'fail' && !restsOnUncertified) this.#pending.fail(call, attempt.value);
+    else if (!this.#pending.keep(call)) return;
+    else if (restsOnUncertified) this.#parking.add(call);
+    else this.#sleep(call);
+  }
+
+  #refresh(call: Call): void {
+    if (!this.#pending.keep(call)) return;
+    call.isFresh = true;
+    this.addBarrier({
+      pass: () => this.start(call, false),
+      fail: (error) => this.#pending.fail(call, error),
+      isWithdrawn: () => call.isAnswered,
+    });
+  }
+
+  #sleep(call: Call): void {
+    const wake = (): void => {
+      call.stopSleeping?.();
+      call.waitingSinceMs = this.#host.clock.now();
+      this.#run(call);
+    };
+    const sleeper = { wake };
+    const cancelTimer = this.#host.clock.after(Math.min(LONGEST_PAUSE_MS, 2 ** call.retries++), wake);
+    this.wakeups.add(sleeper, call.reads);
+    call.stopSleeping = () => {
+      call.stopSleeping = undefined;
+      cancelTimer();
+      this.wakeups.remove(sleeper);
+    };
+  }
+
+  #settle(calls: readonly Call[], barriers: readonly Barrier[], outcome: BatchOutcome): void {
+    if (this.closedBy) return;
+    const verdicts = typeof outcome === 'string' ? undefined : outcome;
+    calls.forEach((call, index) => {
+      const verdict = verdicts?.[index];
+      const hasCommitted = verdict === 'committed';
+      this.#parking.noteSettled(call);
+      if (hasCommitted && call.capture) this.wakeups.noteWrites(call.capture.changedIds());
+      this.#outbox.forget(call, hasCommitted);
+      if (hasCommitted) {
+        this.#pending.noteCommitted(call);
+      } else if (outcome === 'unknown') {
+        this.#pending.fail(call, new OutcomeUnknownError('this replica caught up from a checkpoint'));
+      } else if (verdicts && !verdict) {
+        this.#pending.fail(call, new MalformedDataError(UNREADABLE_BATCH));
+      } else if (!call.isAnswered && !this.refused.take(call)) {
+        if (verdict) call.losses++;
+        call.lostAt = this.courtesy.lastOwnClaimAt;
+        this.#parking.add(call);
+      }
+    });
+    this.needsReview ||= !this.#parking.isEmpty;
+    const hadUnsent = this.hasUnsent;
+    this.#barriers.settle(barriers, verdicts !== undefined);
+    if (!hadUnsent && this.hasUnsent) this.#host.wake();
+    if (!verdicts) this.#publishSoon();
+  }
+
+  #abandon(call: Call, reason: unknown): void {
+    if (call.stage === 'committed') return;
+    if (call.stage === 'unsent') this.#parking.noteSettled(call);
+    if (call.stage === 'unsent' || this.closedBy) this.#outbox.forget(call, false);
+    const why = this.closedBy ? 'the replica stopped' : 'its signal fired';
+    this.#pending.fail(
+      call,
+      call.stage === 'sealed' ? new OutcomeUnknownError(why, { cause: reason }) : reason,
+    );
+    this.#hasWithdrawals = true;
+    this.#reviewSoon();
+  }
+}

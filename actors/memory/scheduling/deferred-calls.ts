@@ -1,0 +1,94 @@
+import type { Slot } from '../../../machines/vocabulary.ts';
+import { FieldFilter } from '../heap/fields.ts';
+import type { Call } from '../transactions/call.ts';
+import type { Courtesy } from './contention-claims.ts';
+
+/** Calls that wrote nothing go first, where they see committed state and can be answered. */
+const byPriority = (a: Call, b: Call): number =>
+  Math.sign(a.writes.length) - Math.sign(b.writes.length) || a.sequence - b.sequence;
+
+/** The calls that wait for their turn, because sending them now would be futile or unfair. */
+export class Parking {
+  /** Some parked call can run now. */
+  isDue = false;
+  readonly #courtesy: Courtesy;
+  #calls: Call[] = [];
+  /** What this replica's uncertified transactions write. A reader of it is bound to lose. */
+  readonly #uncertified = new FieldFilter();
+  /** What parked calls read. Later calls may not overtake them with a write to it. */
+  #wanted = new FieldFilter();
+
+  constructor(courtesy: Courtesy) {
+    this.#courtesy = courtesy;
+  }
+
+  get isEmpty(): boolean {
+    return this.#calls.length === 0;
+  }
+
+  noteSent({ writes }: Call): void {
+    this.#uncertified.addAll(writes);
+  }
+
+  noteSettled({ writes }: Call): void {
+    this.#uncertified.deleteAll(writes);
+  }
+
+  /** Judges by the call's latest attempt. */
+  mustWait(call: Call, wanted = this.#wanted): boolean {
+    return (
+      this.#uncertified.hasAny(call.reads) || wanted.hasAny(call.writes) || this.#courtesy.holdsBack(call)
+    );
+  }
+
+  waitsFor({ writes }: Call): boolean {
+    return this.#wanted.hasAny(writes);
+  }
+
+  add(call: Call): void {
+    call.stage = 'waiting';
+    this.#calls.push(call);
+    this.#reserveReads(call, this.#wanted);
+  }
+
+  /** Brings `isDue` up to date, after something that calls waited for has ended. */
+  review(): void {
+    const wanted = new FieldFilter();
+    this.#calls = this.#inOrder();
+    this.isDue = this.#calls.some((call) => {
+      if (!this.mustWait(call, wanted)) return true;
+      this.#reserveReads(call, wanted);
+      return false;
+    });
+    if (!this.isDue) this.#wanted = wanted;
+  }
+
+  /** Offers each call whose turn has come to `run`, which returns false to leave it parked. */
+  release(run: (call: Call) => boolean): void {
+    const calls = this.#inOrder();
+    this.#calls = [];
+    this.#wanted = new FieldFilter();
+    this.isDue = false;
+    for (const call of calls) {
+      if (!call.isAnswered && (this.mustWait(call) || !run(call))) this.add(call);
+    }
+  }
+
+  /** The slot before the oldest claim that a parked call still needs, and at most `applied`. */
+  claimsServedThrough(applied: Slot): Slot {
+    let through = applied;
+    for (const { losses, lostAt, isAnswered } of this.#calls) {
+      if (losses > 0 && !isAnswered) through = Math.min(through, lostAt - 1);
+    }
+    return through;
+  }
+
+  /** A call that gives way to another replica may wait for seconds, and must not pass that on to other fields. */
+  #reserveReads(call: Call, wanted: FieldFilter): void {
+    if (!this.#courtesy.holdsBack(call)) wanted.addAll(call.reads);
+  }
+
+  #inOrder(): Call[] {
+    return this.#calls.filter((call) => !call.isAnswered).sort(byPriority);
+  }
+}

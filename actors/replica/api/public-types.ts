@@ -1,0 +1,6 @@
+export type { FailureModel } from '../../../machines/vocabulary.ts';
+export type { Logger } from '../../ports.ts';
+export type { CommonOptions, Tuning } from '../settings.ts';
+export type { Cause, Phase, Status } from '../status/status.ts';
+export type { CommitListener, RecoveryListener, Storage } from './application.ts';
+export type { Stm } from './stm.ts';

@@ -1,0 +1,141 @@
+import type { Memory } from '../../memory/memory.ts';
+import type { Ports } from '../../ports.ts';
+import { Replica } from '../replica.ts';
+import { type ReplicaSettings, tuningOf } from '../settings.ts';
+import { EXPLANATIONS, LongWaits, type NamedWait, warnerOf } from '../status/long-waits.ts';
+import type { Status } from '../status/status.ts';
+import { Application, type CommitListener, type RecoveryListener, type Storage } from './application.ts';
+import { Gate } from './calls-before-start.ts';
+
+const replicas = new WeakMap<Stm, Replica>();
+
+/** The inside of an `Stm`, for the simulation, the command line and the visualizer. */
+export function replicaOf(stm: Stm): Replica {
+  const replica = replicas.get(stm);
+  if (!replica) throw new TypeError('This is not a replica made by createReplica.');
+  return replica;
+}
+
+/** One replica of the shared memory, as a program sees it. `createReplica` makes one. */
+export class Stm {
+  readonly #replica: Replica;
+  readonly #application: Application;
+  readonly #gate: Gate;
+  readonly #longWaits: LongWaits;
+  #started: Promise<void> | undefined;
+
+  constructor(settings: ReplicaSettings, ports: Ports) {
+    this.#replica = new Replica(settings, ports);
+    this.#gate = new Gate(ports.clock, () => this.#longWaits.watch());
+    this.#longWaits = new LongWaits(ports.clock, tuningOf(settings), {
+      status: () => this.status(),
+      callsWaitingSince: (ms) =>
+        this.#gate.countWaitingSince(ms) + this.#replica.memory.pendingCalls.countWaitingSince(ms),
+      warn: warnerOf(settings, ports),
+    });
+    this.#application = new Application(this.#replica, this.#longWaits);
+    replicas.set(this, this.#replica);
+  }
+
+  /** Resolves once the replica has recovered and caught up. Until then `status().reason` says why not. */
+  start(): Promise<void> {
+    const wait = { name: 'start()', explanation: EXPLANATIONS.store };
+    this.#started ??= this.#longWaits.during(wait, () => this.#start(wait));
+    return this.#started;
+  }
+
+  async #start(wait: NamedWait): Promise<void> {
+    this.#application.noteStart();
+    try {
+      await this.#replica.start({
+        loaded: async () => {
+          wait.explanation = EXPLANATIONS.recoverFromCommit;
+          await this.#application.recover();
+          wait.explanation = EXPLANATIONS.catchingUp;
+        },
+        caughtUp: async () => {
+          wait.explanation = EXPLANATIONS.recoveryFinished;
+          // A recovery listener may itself wait for a transaction, so only earlier calls stay behind.
+          this.#gate.admitNewcomers();
+          this.#replica.memory.open();
+          await this.#application.finishRecovery();
+        },
+      });
+    } finally {
+      this.#gate.open();
+    }
+  }
+
+  /**
+   * Closes ports and store for good. Commits under way reject with `OutcomeUnknownError`. If the disk hangs,
+   * it resolves all the same, with the store still locked and `status().cause` saying so.
+   */
+  stop(): Promise<void> {
+    const stopped = this.#replica.stop();
+    this.#longWaits.close();
+    this.#gate.open();
+    return stopped;
+  }
+
+  /**
+   * Runs `body` as one transaction, again after each conflict, and resolves with its result once it is
+   * committed and applied here. Inside another body, it joins that transaction.
+   */
+  readonly atomic: Memory['atomic'] = (body, options) =>
+    this.#gate.pass(() => this.#replica.memory.atomic(body, options), options);
+
+  /** Gets the value under `label`, or stores what `create` returns, once across the cluster. */
+  readonly shared: Memory['shared'] = (label, create, options) =>
+    this.#gate.pass(() => this.#replica.memory.shared(label, create, options), options);
+
+  /** Stores `value` under a label that must be free, and resolves with the shared object. */
+  readonly addToRegistry: Memory['addToRegistry'] = (label, value, options) =>
+    this.#gate.pass(() => this.#replica.memory.addToRegistry(label, value, options), options);
+
+  /** Resolves with the shared object under `label`, or `undefined`. Needs a majority. */
+  readonly getFromRegistry: Memory['getFromRegistry'] = (label, options) =>
+    this.#gate.pass(() => this.#replica.memory.getFromRegistry(label, options), options);
+
+  /** Frees `label`, and resolves with what it held, or `undefined`. */
+  readonly removeFromRegistry: Memory['removeFromRegistry'] = (label, options) =>
+    this.#gate.pass(() => this.#replica.memory.removeFromRegistry(label, options), options);
+
+  /** Calls `listener` now, and after commits that change what `select` read. Returns an unsubscribe. */
+  readonly watch: Memory['watch'] = (select, listener) => this.#replica.memory.watch(select, listener);
+
+  /** Equal on replicas that hold equal shared state. Its cost is linear in that state. */
+  stateHash(): string {
+    return this.#replica.memory.stateHash();
+  }
+
+  /** The same object for as long as nothing in it changes. */
+  status(): Status {
+    return this.#replica.status.current();
+  }
+
+  /** Calls `listener` after each change of status. Returns an unsubscribe. */
+  onStatus(listener: (status: Status) => void): () => void {
+    return this.#replica.status.subscribe(listener);
+  }
+
+  /** The application's own stable storage on this replica. */
+  getStorage(): Storage {
+    return this.#application.storage;
+  }
+
+  /**
+   * Tells the commit listeners, then stores a checkpoint of the replica together with `commitData`.
+   * Does nothing under CrashStop and RamHomogeneous.
+   */
+  commit(commitData?: unknown): Promise<void> {
+    return this.#application.commit(commitData);
+  }
+
+  addCommitListener<Data>(listener: CommitListener<Data>): void {
+    this.#application.addCommitListener(listener);
+  }
+
+  addRecoveryListener<Data>(listener: RecoveryListener<Data>): void {
+    this.#application.addRecoveryListener(listener);
+  }
+}

@@ -1,0 +1,130 @@
+import type { EffectOf } from '../../../machines/events.ts';
+import type { Message } from '../../../machines/messages.ts';
+import { TRANSFER_PATIENCE_FACTOR } from '../../../machines/recovery/rules.ts';
+import { isVoter, type Life, type ReplicaId, type Slot } from '../../../machines/vocabulary.ts';
+import type { Transport } from '../../ports.ts';
+import type { MachineSystem } from '../engine/machine-system.ts';
+import { CatchUpServer } from '../log/catch-up-server.ts';
+import type { Ledger } from '../log/replicated-state.ts';
+import type { SnapshotStream } from '../log/snapshot.ts';
+import type { Plan } from '../resolved-settings.ts';
+import { admits, type Sender } from './admission.ts';
+import { batchesIn, type Packet } from './packet.ts';
+import { Outbox } from './packet-builder.ts';
+import { Payloads } from './payloads.ts';
+import type { WitnessedVotes } from './witnessed-votes.ts';
+
+/** All that replicas whose states differ still hear of each other. */
+const ABOUT_THE_SENDER: ReadonlySet<Message['type']> = new Set(['hello', 'introduction', 'diverged']);
+
+/** The state that a replica shows its peers, and checks theirs against. */
+export interface OwnState {
+  ledger: Ledger;
+  witnessed: WitnessedVotes;
+  readSnapshot(): SnapshotStream;
+}
+
+/** Takes messages to the machines and from them. The bytes of the batches that they name stay here. */
+export class Post {
+  readonly payloads = new Payloads();
+  readonly server: CatchUpServer;
+  readonly #plan: Plan;
+  readonly #system: MachineSystem;
+  readonly #outbox: Outbox;
+  readonly #own: OwnState;
+  /** Of the packet that is being handed in. */
+  #senderLife: Life = '';
+
+  constructor(plan: Plan, system: MachineSystem, transport: Transport, own: OwnState) {
+    this.#own = own;
+    this.#plan = plan;
+    this.#system = system;
+    this.#outbox = new Outbox(transport);
+    this.server = new CatchUpServer({
+      retainedLogBytes: plan.tuning.retainedLogBytes,
+      stateLimitBytes: plan.stateLimit.bytes,
+      patienceTicks: TRANSFER_PATIENCE_FACTOR * plan.patienceTicks,
+      waitsForVoters: plan.claim.failureModel === 'RamHeterogeneous',
+      readSnapshot: own.readSnapshot,
+      send: (to, message, payloads) => this.#outbox.add(to, message, payloads),
+    });
+  }
+
+  receive(sender: Sender, packet: Packet): void {
+    this.#senderLife = packet.life ?? '';
+    const differsAt = this.#readEnvelope(sender.id, packet);
+    for (const message of packet.messages) {
+      if (!admits(this.#clusterId, sender, packet, message)) continue;
+      const isAtOdds = differsAt !== undefined || this.#hasDiverged;
+      if (isAtOdds && !ABOUT_THE_SENDER.has(message.type)) continue;
+      this.payloads.addFrom(packet.payloads, message);
+      const received = { from: sender.id, ...message };
+      this.server.receive(received);
+      this.#system.dispatch(
+        received.type === 'hello' ? { ...received, witnessed: this.#own.witnessed.of(sender.id) } : received,
+      );
+    }
+    if (differsAt !== undefined) this.noteSenderDiffers(sender.id, differsAt);
+  }
+
+  /** Tells the machines that the sender of the packet at hand had applied something else by `slot`. */
+  noteSenderDiffers(id: ReplicaId, slot: Slot): void {
+    this.#system.dispatch({ type: 'differs', id, life: this.#senderLife, slot });
+  }
+
+  /** Returns the slot at which the sender's digest differs from this replica's, if it does. */
+  #readEnvelope(from: ReplicaId, { cluster, digest, voted }: Packet): Slot | undefined {
+    if (cluster === null || cluster !== this.#clusterId) return undefined;
+    if (voted && isVoter(from)) this.#own.witnessed.note(from, voted);
+    if (!digest) return undefined;
+    const [slot, theirs] = digest;
+    return (this.#own.ledger.digests.at(slot) ?? theirs) === theirs ? undefined : slot;
+  }
+
+  send({ to, message }: EffectOf<'send'>): void {
+    const { id, claim } = this.#plan;
+    if (message.type === 'accepted') this.#own.witnessed.note(id, [message.ballot, message.slot]);
+    if (to === id || to === 'voters') this.#system.dispatch({ from: id, ...message });
+    if (to === 'clients') {
+      for (const client of this.server.clients) this.#outbox.add(client, message);
+    } else if (typeof to === 'number' ? to !== id : claim.members.length !== 1) {
+      const batches = batchesIn(message);
+      const payloads = batches.length > 0 ? this.payloads.of(batches) : undefined;
+      this.#outbox.add(to === 'voters' ? 'others' : to, message, payloads);
+    }
+  }
+
+  flush(): void {
+    this.server.answer();
+    const { id, life, stateLimit } = this.#plan;
+    const { ledger, witnessed } = this.#own;
+    const envelope = {
+      cluster: this.#clusterId,
+      life,
+      digest: ledger.digests.latest,
+      voted: witnessed.of(id),
+      room: isVoter(id) && Number.isFinite(stateLimit.bytes) ? stateLimit.bytes : undefined,
+    };
+    this.#outbox.flush(envelope, ledger.format);
+    this.tidyIfDue();
+  }
+
+  tick(): void {
+    this.server.tick();
+    this.payloads.sweep(this.#system);
+  }
+
+  tidyIfDue(): void {
+    if (!this.payloads.isSweepDue) return;
+    this.payloads.sweep(this.#system);
+    this.server.trimLog();
+  }
+
+  get #hasDiverged(): boolean {
+    return this.#system.snapshotOf('recovery').value.agreement === 'diverged';
+  }
+
+  get #clusterId(): string | null {
+    return this.#system.snapshotOf('recovery').context.own.cluster?.id ?? null;
+  }
+}

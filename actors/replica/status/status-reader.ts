@@ -1,0 +1,124 @@
+import { votersAmong } from '../../../machines/recovery/dissent.ts';
+import { differenceBetween } from '../../../machines/recovery/founding.ts';
+import { hasLostItsMajority, likeMinded } from '../../../machines/recovery/rules.ts';
+import { majorityOf, ownerOf, type ReplicaId } from '../../../machines/vocabulary.ts';
+import type { Engine } from '../engine/engine.ts';
+import type { MachineSystem } from '../engine/machine-system.ts';
+import type { Plan } from '../resolved-settings.ts';
+import { listOf, type Trouble } from './diagnosis.ts';
+import { explainDivergence, explainHoldouts } from './explanations.ts';
+import type { StallMonitor } from './stall-monitor.ts';
+import type { Cause, Phase, Status } from './status.ts';
+
+/** What the machines cannot know: that the replica has yet to start, or has ended. */
+export interface Lifecycle {
+  phase: Extract<Phase, 'created' | 'stopped' | 'failed'> | undefined;
+  reason: string | null;
+  /** It has ended, and its store does not close. */
+  isStoreHung?: boolean;
+}
+
+/** The phases in which a replica sends batches. In the others it waits for something else. */
+const COMMITTING_PHASES: readonly Phase[] = ['catchingUp', 'running', 'suspended'];
+
+function phaseOf(system: MachineSystem): Phase {
+  const recovery = system.snapshotOf('recovery');
+  const { membership } = recovery.value;
+  if (typeof membership === 'string') return membership === 'loading' ? 'loading' : 'failed';
+  if (recovery.value.agreement === 'diverged') return 'diverged';
+  const { online } = membership;
+  if (typeof online === 'object') return online.rejoining === 'stranded' ? 'stranded' : 'rejoining';
+  if (online === 'founding' || online === 'joining') return 'founding';
+  if (online !== 'running') return 'catchingUp';
+  if (!system.snapshotOf('broadcaster').matches('suspended')) return 'running';
+  return hasLostItsMajority(recovery.context) ? 'stranded' : 'suspended';
+}
+
+function roleOf(system: MachineSystem): Status['role'] {
+  const state = system.snapshotOf('proposer').value;
+  if (state === 'passive') return 'passive';
+  if (state === 'leading') return 'leader';
+  return state === 'following' ? 'follower' : 'candidate';
+}
+
+function causeOf(obstacle: Trouble | undefined, disk: Trouble | undefined, engine: Engine): Cause | null {
+  // A disk that holds no votes is not what keeps a slot from being decided.
+  const root = engine.storage.storesVotes ? (disk ?? obstacle) : (obstacle ?? disk);
+  return root?.cause ?? null;
+}
+
+function waitOf(
+  phase: Phase,
+  system: MachineSystem,
+  obstacle: Trouble | undefined,
+): Pick<Status, 'reason' | 'waitingFor'> {
+  const { context } = system.snapshotOf('recovery');
+  const { own, met } = context;
+  const present = likeMinded(context);
+  const forgetful = present.filter(({ lostMemory }) => lostMemory).map(({ id }) => id);
+  const absent = own.members.map((_, id) => id).filter((id) => !present.some((peer) => peer.id === id));
+  const wait = (reason: string, waitingFor: ReplicaId[] = []) => ({
+    reason: [reason, ...met.flatMap((peer) => differenceBetween(own, peer) ?? [])].join(' '),
+    waitingFor,
+  });
+  const restore =
+    'Start the cluster again with `paxos-stm restore`, from a backup or the best surviving data folder.';
+
+  if (phase === 'diverged') return wait(explainDivergence(votersAmong(context.dissenters)));
+  if (phase === 'founding') {
+    if (own.members.length === 0) return wait('Waiting to reach a voter.');
+    if (absent.length > 0) return wait(`Waiting for ${listOf(absent)} to found or join the cluster.`, absent);
+    if (forgetful.length === 0) return wait('Founding a new cluster.');
+    return wait(`No voter knows the cluster, and the store of ${listOf(forgetful)} is damaged. ${restore}`);
+  }
+  if (phase === 'stranded') {
+    return wait(`No majority of voters has its memory: ${listOf(forgetful)} lost theirs. ${restore}`);
+  }
+  if (phase === 'rejoining') {
+    const needed = majorityOf(own.members.length);
+    return wait(
+      `This voter lost its memory, and needs ${needed} others that kept theirs before it votes.`,
+      absent,
+    );
+  }
+  return obstacle ? wait(obstacle.reason, [...obstacle.waitingFor]) : { reason: null, waitingFor: [] };
+}
+
+export function readStatus(
+  { claim }: Plan,
+  engine: Engine,
+  lifecycle: Lifecycle,
+  monitor: StallMonitor,
+): Status {
+  const { system, ledger, storage } = engine;
+  const machinesPhase = lifecycle.phase ?? phaseOf(system);
+  const obstacle = COMMITTING_PHASES.includes(machinesPhase) ? monitor.obstacle : undefined;
+  const phase = machinesPhase === 'running' && obstacle ? 'suspended' : machinesPhase;
+  const wait = waitOf(phase, system, obstacle);
+  const disk = lifecycle.phase ? undefined : monitor.diskTrouble;
+  const { cluster } = system.snapshotOf('recovery').context.own;
+  const route = lifecycle.phase ? null : system.snapshotOf('broadcaster').context.route;
+  const voterRole = lifecycle.phase ? 'passive' : roleOf(system);
+  const size = engine.stateSize();
+  return {
+    id: claim.id,
+    phase,
+    reason: [disk?.reason, wait.reason, lifecycle.reason].filter(Boolean).join(' ') || null,
+    cause: lifecycle.isStoreHung ? 'diskHangs' : causeOf(obstacle, disk, engine),
+    waitingFor: wait.waitingFor,
+    role: claim.id === null ? 'non-voter' : voterRole,
+    leader: route && ownerOf(route.ballot),
+    ballot: route?.ballot ?? system.snapshotOf('proposer').context.ballot,
+    applied: ledger.applied,
+    checkpointed: storage.checkpointed,
+    commits: ledger.commits,
+    aborts: ledger.aborts,
+    stateBytes: size.bytes,
+    maxStateBytes: size.limitBytes || null,
+    clusterId: cluster?.id ?? null,
+    members: [...(cluster ?? claim).members],
+    failureModel: (cluster ?? claim).failureModel,
+    format: ledger.format,
+    upgradeWaitsFor: cluster && explainHoldouts(system.snapshotOf('recovery').context),
+  };
+}

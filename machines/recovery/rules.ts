@@ -1,0 +1,380 @@
+import { assign, emit, enqueueActions, setup } from 'xstate';
+import { commandToRaise } from '../certifier/commands.ts';
+import {
+  type Effect,
+  type EventOf,
+  eventOf,
+  isResendDue,
+  type StoredMemory,
+  send,
+  type Trust,
+  tell,
+} from '../events.ts';
+import { FIRST_FORMAT, type Format, NEWEST_FORMAT } from '../format-versions.ts';
+import type { Cluster } from '../messages.ts';
+import { type FailureModel, isVoter, type Life, majorityOf, type ReplicaId } from '../vocabulary.ts';
+import { type Dissenter, votersAmong, withDissenter } from './dissent.ts';
+import {
+  type Acquaintance,
+  acquaintanceOf,
+  differenceBetween,
+  founderAmong,
+  founderTrust,
+  newCluster,
+  type Profile,
+} from './founding.ts';
+import {
+  afterTick,
+  hasOlderClients,
+  holdoutsOf,
+  type Upgrade,
+  withGreeting,
+  withoutVoter,
+} from './upgrade.ts';
+import { predates } from './witness.ts';
+
+/** A transfer whose next chunk takes this many times the usual patience has stalled. */
+export const TRANSFER_PATIENCE_FACTOR = 5;
+
+/** How long a restarted voter that has met one peer waits for the rest, who may be redialling it. */
+const WITNESS_TICKS = 2;
+
+export interface RecoveryInput {
+  id: ReplicaId;
+  life: Life;
+  members: string[];
+  failureModel: FailureModel;
+  bootstrap: boolean;
+  patienceTicks: number;
+  /** The newest format that it lets the cluster take. By default, the newest that there is. */
+  accepts?: Format;
+}
+
+export interface RecoveryContext {
+  id: ReplicaId;
+  life: Life;
+  patienceTicks: number;
+  own: Profile;
+  /** The other voters that have answered in this life. */
+  met: Acquaintance[];
+  /** By voter id, the first token seen since the founding. CrashStop refuses any other. */
+  firstTokens: (string | null)[];
+  /** The cluster being stored. Peers hear of it only afterwards. */
+  joining: { cluster: Cluster; trust: Trust | null } | null;
+  /** What its store holds, until its peers have had their say on it. */
+  unchecked: StoredMemory | null;
+  upgrade: Upgrade;
+  dissenters: Dissenter[];
+  waitedTicks: number;
+  isCheckpointDue: boolean;
+  transfers: number;
+  transfer: { name: string; from: ReplicaId; index: number; waitedTicks: number } | null;
+}
+
+export type RecoveryEvent = EventOf<
+  | 'loaded'
+  | 'hello'
+  | 'introduction'
+  | 'joined'
+  | 'welcome'
+  | 'voting'
+  | 'caughtUp'
+  | 'checkpointWanted'
+  | 'checkpointEnded'
+  | 'checkpointNeeded'
+  | 'chunk'
+  | 'installed'
+  | 'transferFailed'
+  | 'formatRaised'
+  | 'olderPeers'
+  | 'leaderChanged'
+  | 'differs'
+  | 'diverged'
+  | 'linkUp'
+  | 'linkDown'
+  | 'tick'
+>;
+
+export const keepsStateInStore = (model: FailureModel): boolean =>
+  model === 'FullStableStorage' || model === 'RamHeterogeneous';
+
+/** The voters met so far that could share a cluster with this replica, itself included. */
+export const likeMinded = ({ id, own, met }: RecoveryContext): Acquaintance[] => [
+  { id, ...own },
+  ...met.filter((peer) => differenceBetween(own, peer) === undefined),
+];
+
+const leavesNoMajority = ({ own: { members } }: RecoveryContext, missing: number): boolean =>
+  members.length - missing < majorityOf(members.length);
+
+export const hasLostItsMajority = (context: RecoveryContext): boolean =>
+  isVoter(context.id) &&
+  leavesNoMajority(context, likeMinded(context).filter(({ lostMemory }) => lostMemory).length);
+
+/** The difference that rules this replica out, if any. A lone stranger cannot stop a healthy majority. */
+function fatalDifference(
+  context: RecoveryContext,
+  introduction: EventOf<'introduction'>,
+): string | undefined {
+  const { id, own, met } = context;
+  const peer = acquaintanceOf(introduction);
+  if (!peer.cluster) return undefined;
+  const strangers = met.filter(
+    (other) => other.id !== peer.id && other.cluster && differenceBetween(own, other),
+  );
+  const isOutnumbered = !own.cluster || !isVoter(id) || leavesNoMajority(context, strangers.length + 1);
+  return isOutnumbered ? differenceBetween(own, peer) : undefined;
+}
+
+const refusal = (reason: string): Effect => ({ type: 'refuse', reason });
+
+const helloOf = ({ life, own: { token, cluster, accepts }, upgrade }: RecoveryContext) =>
+  ({
+    type: 'hello',
+    life,
+    token,
+    isMember: cluster !== null,
+    accepts,
+    hasOlderClients: hasOlderClients(upgrade),
+  }) as const;
+
+function dissenterIn(event: RecoveryEvent): Dissenter {
+  const news = eventOf(event, ['differs', 'diverged']);
+  return news.type === 'differs'
+    ? { id: news.id, life: news.life, slot: news.slot }
+    : { id: news.from, life: news.senderLife, slot: news.slot };
+}
+
+const pullsOf = ({ transfer }: RecoveryContext): Effect[] =>
+  transfer ? [send(transfer.from, { type: 'pull', transfer: transfer.name, index: transfer.index })] : [];
+
+const clusterOnOffer = (context: RecoveryContext): Cluster | null | undefined =>
+  likeMinded(context).find(({ cluster }) => cluster !== null)?.cluster;
+
+/** The guards and actions that the statechart in recovery.ts names. */
+export const recoveryRules = setup({
+  types: {} as { input: RecoveryInput; context: RecoveryContext; events: RecoveryEvent; emitted: Effect },
+  guards: {
+    storeHasNoCluster: ({ event }) => eventOf(event, 'loaded').cluster === null,
+    storeHasEveryVote: ({ event }) => eventOf(event, 'loaded').trust !== null,
+    isNonVoter: ({ context }) => !isVoter(context.id),
+    isFullStableStorage: ({ context }) => context.own.failureModel === 'FullStableStorage',
+    isRamHeterogeneous: ({ context }) => context.own.failureModel === 'RamHeterogeneous',
+    isRamHomogeneous: ({ context }) => context.own.failureModel === 'RamHomogeneous',
+    isCrashStop: ({ context }) => context.own.failureModel === 'CrashStop',
+
+    answersThisLife: ({ context, event }) =>
+      eventOf(event, ['introduction', 'welcome', 'diverged']).life === context.life,
+    belongsToAnotherCluster: ({ context, event }) =>
+      fatalDifference(context, eventOf(event, 'introduction')) !== undefined,
+    peerMetEarlierLife: ({ event }) => eventOf(event, 'introduction').metEarlierLife,
+    greeterHasNews: ({ context, event }) => {
+      const { from, isMember } = eventOf(event, 'hello');
+      const peer = context.met.find(({ id }) => id === from);
+      return isVoter(from) && (!peer || (isMember && !peer.cluster));
+    },
+    peerHasCluster: ({ context }) => !!clusterOnOffer(context),
+    isFounder: ({ context }) => {
+      // Bootstrapping waits a moment for the rest, who would otherwise have to rejoin.
+      const mayBootstrap = context.waitedTicks >= context.patienceTicks;
+      const founder = founderAmong(likeMinded(context), context.own.members.length, mayBootstrap);
+      return isVoter(context.id) && founder === context.id;
+    },
+    joinedAsFounder: ({ context }) => !!context.joining?.trust,
+    tooManyLostTheirMemory: ({ context }) => hasLostItsMajority(context),
+    hasWaitedLongEnough: ({ context }) => context.waitedTicks >= context.patienceTicks,
+    hasMetNobody: ({ context }) => context.met.length === 0,
+    peerWitnessedLaterVote: ({ context }) => {
+      const { unchecked } = context;
+      return likeMinded(context).some(
+        ({ witnessed }) => witnessed && unchecked && predates(unchecked, witnessed),
+      );
+    },
+    witnessesHaveSpoken: ({ context: { met, own, waitedTicks, patienceTicks } }) =>
+      met.length >= own.members.length - 1 || waitedTicks >= Math.min(WITNESS_TICKS, patienceTicks),
+
+    formatIsNewest: ({ context }) => context.upgrade.inForce >= NEWEST_FORMAT,
+    everyoneAcceptsNewestFormat: ({ context }) =>
+      isVoter(context.id) && context.own.cluster !== null && holdoutsOf(context).length === 0,
+
+    voterDissents: ({ context }) => votersAmong(context.dissenters).length > 0,
+    hasDissenters: ({ context }) => context.dissenters.length > 0,
+    dissenterHasRestarted: ({ context, event }) => {
+      const { from, life } = eventOf(event, 'hello');
+      return context.dissenters.some((dissenter) => dissenter.id === from && dissenter.life !== life);
+    },
+
+    keepsCheckpoints: ({ context }) => keepsStateInStore(context.own.failureModel),
+    // A checkpoint restates what the acceptor remembers, which is nothing while the store is unchecked.
+    checkpointIsDue: ({ context: { isCheckpointDue, own, unchecked } }) =>
+      isCheckpointDue && own.cluster !== null && unchecked === null,
+    checkpointCameFromPeer: ({ event }) => eventOf(event, 'installed').from !== null,
+    isNextChunk: ({ context: { transfer }, event }) => {
+      const chunk = eventOf(event, 'chunk');
+      return chunk.transfer === transfer?.name && chunk.index === transfer.index;
+    },
+    transferHasStalled: ({ context: { transfer, patienceTicks } }) =>
+      transfer !== null && transfer.waitedTicks >= TRANSFER_PATIENCE_FACTOR * patienceTicks,
+  },
+  actions: {
+    adoptStore: assign(({ context, event }) => {
+      const { token, cluster, seed, damaged } = eventOf(event, 'loaded');
+      return { own: { ...context.own, token, cluster, seed, lostMemory: damaged }, isCheckpointDue: damaged };
+    }),
+    keepUnchecked: assign(({ event }) => {
+      const { trust, votes, applied } = eventOf(event, 'loaded');
+      return { unchecked: trust && { trust, votes, applied } };
+    }),
+    trustStore: enqueueActions(({ context: { unchecked }, enqueue }) => {
+      enqueue.assign({ unchecked: null });
+      if (!unchecked) return;
+      enqueue.emit(
+        tell({ type: 'welcomed', trust: unchecked.trust, votes: unchecked.votes, isStored: true }),
+      );
+    }),
+    distrustStore: enqueueActions(({ enqueue }) => {
+      enqueue.assign({ unchecked: null });
+      enqueue.emit({ type: 'distrust' });
+    }),
+    trustFounding: enqueueActions(({ context: { joining }, enqueue }) => {
+      if (joining?.trust)
+        enqueue.emit(tell({ type: 'welcomed', trust: joining.trust, votes: [], isStored: true }));
+    }),
+    trustWelcome: emit(({ event }) => {
+      const { ballot, through } = eventOf(event, 'welcome');
+      return tell({ type: 'welcomed', trust: { ballot, through }, votes: [], isStored: false });
+    }),
+    admitLostMemory: assign({ own: ({ context }) => ({ ...context.own, lostMemory: true }) }),
+    claimMemory: assign({ own: ({ context }) => ({ ...context.own, lostMemory: false }) }),
+
+    greetAll: emit(({ context }) => send('others', helloOf(context))),
+    greetClients: emit(({ context }) => send('clients', helloOf(context))),
+    greetPeer: emit(({ context, event }) => send(eventOf(event, 'linkUp').peer, helloOf(context))),
+    greetBack: emit(({ context, event }) => send(eventOf(event, 'hello').from, helloOf(context))),
+    introduceSelf: enqueueActions(({ context, event, enqueue }) => {
+      const { own, firstTokens } = context;
+      const { from, life, token, witnessed } = eventOf(event, 'hello');
+      const metEarlierLife = (firstTokens[from] ?? token) !== token;
+      enqueue.assign({
+        firstTokens: firstTokens.map((first, id) => (id === from ? (first ?? token) : first)),
+      });
+      const aboutGreeter = { life, metEarlierLife, ...(witnessed && { witnessed }) };
+      enqueue.emit(
+        send(from, { type: 'introduction', ...own, ...aboutGreeter, holdouts: holdoutsOf(context) }),
+      );
+    }),
+    notePeer: assign(({ context, event }) => {
+      const peer = acquaintanceOf(eventOf(event, 'introduction'));
+      return { met: [...context.met.filter(({ id }) => id !== peer.id), peer].sort((a, b) => a.id - b.id) };
+    }),
+    refuseStranger: emit(({ context, event }) =>
+      refusal(
+        `${fatalDifference(context, eventOf(event, 'introduction'))} Correct the configuration, or give this replica an empty store.`,
+      ),
+    ),
+    refuseReturn: emit(({ context }) =>
+      refusal(
+        `Replica ${context.id} has run in this cluster before, and under CrashStop a replica never comes back. Use another failure model to restart replicas.`,
+      ),
+    ),
+    storeCluster: enqueueActions(({ context, enqueue }) => {
+      const cluster = clusterOnOffer(context) ?? newCluster(context.life, context.own, likeMinded(context));
+      const joining = { cluster, trust: founderTrust(cluster, context.id, context.own, context.met) };
+      enqueue.assign({ joining });
+      if (cluster.format) enqueue.emit({ type: 'raiseFormat', format: cluster.format });
+      enqueue.emit({ type: 'join', ...joining });
+    }),
+    enterCluster: assign(({ context: { own, joining } }) => ({
+      own: { ...own, cluster: joining?.cluster ?? null },
+      firstTokens: joining?.cluster.founders ?? [],
+    })),
+    askToRejoin: emit(({ context: { life } }) => send('others', { type: 'rejoin', life })),
+    wait: assign({ waitedTicks: ({ context }) => Math.min(context.waitedTicks + 1, context.patienceTicks) }),
+    restartWait: assign({ waitedTicks: 0 }),
+    catchUp: emit({ type: 'catchUp' }),
+    announceReady: emit({ type: 'ready' }),
+
+    noteFormat: assign({
+      upgrade: ({ context, event }) => ({
+        ...context.upgrade,
+        inForce: eventOf(event, 'formatRaised').format,
+      }),
+    }),
+    noteConsent: assign({
+      upgrade: ({ context, event }) =>
+        withGreeting(context.upgrade, eventOf(event, 'hello'), context.patienceTicks),
+    }),
+    noteHoldouts: assign(({ context, event }) => {
+      const { from, holdouts } = eventOf(event, 'introduction');
+      return { upgrade: { ...context.upgrade, reported: holdouts ?? [{ id: from, cause: 'older' }] } };
+    }),
+    noteOlderPeers: assign({
+      upgrade: ({ context, event }) => ({
+        ...context.upgrade,
+        hasOlderPeers: eventOf(event, 'olderPeers').arePresent,
+      }),
+    }),
+    forgetConsent: assign({
+      upgrade: ({ context, event }) => withoutVoter(context.upgrade, eventOf(event, 'linkDown').peer),
+    }),
+    ageConsent: assign({ upgrade: ({ context }) => afterTick(context.upgrade) }),
+    // Its own proposer puts the command into a slot, or passes it to the leader.
+    askToRaise: emit(({ context }) =>
+      send(context.id, { type: 'forward', batch: commandToRaise(NEWEST_FORMAT), size: 0, relayed: false }),
+    ),
+
+    noteDissenter: assign({
+      dissenters: ({ context, event }) => withDissenter(context.dissenters, dissenterIn(event)),
+    }),
+    forgetDissenter: assign({
+      dissenters: ({ context, event }) =>
+        context.dissenters.filter(({ id }) => id !== eventOf(event, 'hello').from),
+    }),
+    // The one that is behind cannot tell by itself. A non-voter is told once for each packet that differs.
+    tellDissenters: enqueueActions(({ context: { dissenters, life: senderLife, upgrade }, enqueue }) => {
+      enqueue.assign({ dissenters: votersAmong(dissenters) });
+      if (upgrade.inForce === FIRST_FORMAT) return;
+      for (const { id, life, slot } of dissenters)
+        enqueue.emit(send(id, { type: 'diverged', life, senderLife, slot }));
+    }),
+    reportDivergence: emit(
+      ({ context }): Effect => ({ type: 'reportDivergence', dissenters: votersAmong(context.dissenters) }),
+    ),
+
+    markCheckpointDue: assign({ isCheckpointDue: true }),
+    writeCheckpoint: enqueueActions(({ enqueue }) => {
+      enqueue.assign({ isCheckpointDue: false });
+      enqueue.emit({ type: 'checkpoint' });
+    }),
+
+    beginTransfer: assign(({ context: { life, transfers }, event }) => ({
+      transfers: transfers + 1,
+      transfer: {
+        name: `${life}.${transfers + 1}`,
+        from: eventOf(event, 'checkpointNeeded').from,
+        index: 0,
+        waitedTicks: 0,
+      },
+    })),
+    pull: enqueueActions(({ context, enqueue }) => {
+      for (const pull of pullsOf(context)) enqueue.emit(pull);
+    }),
+    // Asking for one chunk at a time paces the sender to what this replica can take.
+    takeChunk: enqueueActions(({ event, enqueue }) => {
+      const { transfer: name, from, index, last, bytes } = eventOf(event, 'chunk');
+      enqueue.assign({ transfer: { name, from, index: index + 1, waitedTicks: 0 } });
+      if (!last) enqueue.emit(send(from, { type: 'pull', transfer: name, index: index + 1 }));
+      enqueue.emit({ type: 'loadChunk', from, index, last, bytes });
+    }),
+    pullAgainWhenDue: enqueueActions(({ context, enqueue }) => {
+      if (!context.transfer) return;
+      const waitedTicks = context.transfer.waitedTicks + 1;
+      enqueue.assign({ transfer: { ...context.transfer, waitedTicks } });
+      if (isResendDue(waitedTicks)) for (const pull of pullsOf(context)) enqueue.emit(pull);
+    }),
+    endTransfer: enqueueActions(({ enqueue }) => {
+      enqueue.assign({ transfer: null });
+      enqueue.emit({ type: 'dropTransfer' });
+    }),
+  },
+});
