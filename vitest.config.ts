@@ -8,10 +8,10 @@ const alias = Object.entries(tsconfig.compilerOptions.paths).map(([name, [source
 }));
 
 /** These run last and alone: their tabs need both cores, and their failovers have deadlines. */
-const ALONE = ['test/browser/{tabs,restart}.test.ts'];
+const ALONE = ['test/runtime-browser/{tabs,restart}.test.ts'];
 
 /** These run once more in Firefox, after all others. */
-const IN_FIREFOX = ['test/browser/{fence,storage,tabs,restart,upgrade}.test.ts'];
+const IN_FIREFOX = ['test/runtime-browser/{fence,storage,tabs,restart,upgrade}.test.ts'];
 
 export default defineConfig({
   resolve: { alias },

@@ -4,8 +4,8 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { parseArgs } from 'node:util';
-import { bundlers, gzippedBytesOf } from '../browser/bundle.ts';
-import { serveSite } from '../browser/site.ts';
+import { bundlers, gzippedBytesOf } from '../runtime-browser/bundle.ts';
+import { serveSite } from '../runtime-browser/site.ts';
 import { launchChromiumOnProfile } from '../support/chromium.ts';
 
 const SEATS = 3;

@@ -4,7 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import manifest from '../../package.json' with { type: 'json' };
-import { installPackage, ROOT, spawnNode } from '../cli/project.ts';
+import { installPackage, ROOT, spawnNode } from '../runtime-node/cli/project.ts';
 
 const createProject = installPackage();
 

@@ -75,7 +75,7 @@ export interface Effort {
 
 function simulation(firstSeed: number, { seeds, jobs }: Effort): Check {
   const words = [
-    'test/simulation/main.ts',
+    'test/actors/simulation/main.ts',
     '--bail',
     `--seed=${firstSeed}`,
     `--runs=${seeds}`,
@@ -93,8 +93,8 @@ const testsIn = (name: string, ...words: string[]): Check => ({
 });
 
 const [MACHINE_TESTS, CERTIFICATION_TESTS] = [
-  'test/model/machines.test.ts',
-  'test/model/certification.test.ts',
+  'test/machines/machines.test.ts',
+  'test/machines/certifier/certification.test.ts',
 ];
 
 /** The part of the model-based tests that is most likely to notice a change to each file. */
@@ -136,7 +136,7 @@ export function checkFor(mutant: Mutant, name: CheckName, effort: Effort): Check
           workbench.run('tsx', 'runtime-node/cli/main.ts', 'gen-tests', '--out', GENERATED),
       };
     case 'exploration':
-      return testsIn(name, 'test/exploration/cluster.test.ts');
+      return testsIn(name, 'test/actors/exploration/cluster.test.ts');
     case 'simulation':
       return simulation(1, effort);
     default:

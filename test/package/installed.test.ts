@@ -17,7 +17,7 @@ import { pathToFileURL } from 'node:url';
 import { promisify } from 'node:util';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import manifest from '../../package.json' with { type: 'json' };
-import { ROOT } from '../cli/project.ts';
+import { ROOT } from '../runtime-node/cli/project.ts';
 import { freePorts } from '../support/ports.ts';
 
 const INSTALL_TIMEOUT_MS = 300_000;

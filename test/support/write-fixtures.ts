@@ -1,4 +1,4 @@
-// Writes the fixtures of the newest format, which test/node/stored-formats.test.ts opens.
+// Writes the fixtures of the newest format, which test/runtime-node/store/stored-formats.test.ts opens.
 // Run it when that format changes, until it is released: npx tsx test/support/write-fixtures.ts
 import assert from 'node:assert/strict';
 import { cpSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';

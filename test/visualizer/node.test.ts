@@ -3,7 +3,7 @@ import { get } from 'node:http';
 import { createReplica } from 'paxos-stm/node';
 import { expect, onTestFinished, test } from 'vitest';
 import { replicaOf } from '../../actors/replica/api/stm.ts';
-import { spawnNode } from '../cli/project.ts';
+import { spawnNode } from '../runtime-node/cli/project.ts';
 import { eventually } from '../support/eventually.ts';
 import { freePeers, freePorts } from '../support/ports.ts';
 import { tempFolder } from '../support/temp-folder.ts';

@@ -1,6 +1,6 @@
 import { fileURLToPath } from 'node:url';
 import { expect, onTestFinished, test } from 'vitest';
-import { serveSite } from '../browser/site.ts';
+import { serveSite } from '../runtime-browser/site.ts';
 import { eventually } from '../support/eventually.ts';
 import { serveTabsExample } from '../support/tabs-example.ts';
 import { expectOnlyText, HOSTILE, useBrowser } from './support.ts';

@@ -1,7 +1,7 @@
 import { caughtBy, mutant } from '../mutant.ts';
 
 export const MUTANTS = [
-  ...caughtBy('test/protocol/verdicts.test.ts', [
+  ...caughtBy('test/actors/replica/log/verdicts.test.ts', [
     mutant(
       'commit-inferred',
       'A transaction that was not aborted counts as committed.',
@@ -9,7 +9,7 @@ export const MUTANTS = [
       ["verdict === 'committed';", "verdicts !== undefined && verdict !== 'aborted';"],
     ),
   ]),
-  ...caughtBy('test/protocol/upgrade.test.ts', [
+  ...caughtBy('test/machines/recovery/upgrade.test.ts', [
     mutant(
       'raise-ignores-clients',
       'The format rises under an older non-voter.',
@@ -39,7 +39,7 @@ export const MUTANTS = [
       'return true;',
     ]),
   ]),
-  ...caughtBy('test/protocol/divergence.test.ts', [
+  ...caughtBy('test/machines/recovery/divergence.test.ts', [
     mutant(
       'digests-not-compared',
       'Replicas whose states differ carry on.',

@@ -19,7 +19,7 @@ export const MUTANTS = [
       ['Math.max(0, beats - 1)', 'Math.min(0, beats)'],
     ),
   ]),
-  ...caughtBy('test/protocol/liveness.test.ts', [
+  ...caughtBy('test/machines/proposer/liveness.test.ts', [
     mutant(
       'rival-voids-slow-promises',
       'A voter grants to a rival as soon as its slow promise is stored.',

@@ -3,7 +3,7 @@ import { caughtBy, mutant } from '../mutant.ts';
 const STORE = 'runtime-node/store';
 
 export const MUTANTS = [
-  ...caughtBy('test/node/folder-loss.test.ts', [
+  ...caughtBy('test/runtime-node/store/folder-loss.test.ts', [
     mutant(
       'write-into-deleted-folder',
       'A write is acknowledged though its file is gone.',
@@ -15,7 +15,7 @@ export const MUTANTS = [
       '',
     ]),
   ]),
-  ...caughtBy('test/node/descriptors.test.ts', [
+  ...caughtBy('test/runtime-node/store/descriptors.test.ts', [
     mutant(
       'skipped-log-stays-lost',
       'An opening that dropped a log is not undone.',
@@ -23,7 +23,7 @@ export const MUTANTS = [
       ['await putBack(folder, asFound);', ';'],
     ),
   ]),
-  ...caughtBy('test/node/duplicate-id.test.ts', [
+  ...caughtBy('test/runtime-node/network/duplicate-id.test.ts', [
     mutant(
       'newcomer-evicts',
       'A second process with one id evicts the first.',

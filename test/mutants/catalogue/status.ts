@@ -1,6 +1,6 @@
 import { caughtBy, mutant } from '../mutant.ts';
 
-export const MUTANTS = caughtBy('test/protocol/status.test.ts', [
+export const MUTANTS = caughtBy('test/actors/replica/status/status.test.ts', [
   mutant(
     'stall-looks-healthy',
     'A replica that knows a leader is running, whether or not anything commits.',

@@ -6,7 +6,7 @@ const COURTESY = 'actors/memory/scheduling/contention-claims.ts';
 const OUTBOX = 'actors/memory/scheduling/unsent-transactions.ts';
 const VALUES = 'actors/memory/format/values.ts';
 
-const ENCODING = caughtBy('test/memory/undecodable.test.ts', [
+const ENCODING = caughtBy('test/actors/memory/format/undecodable.test.ts', [
   mutant(
     'wrapper-type-on-cell',
     'A subclass of a marked class takes the type that it has in a wrapper.',
@@ -51,7 +51,7 @@ const ENCODING = caughtBy('test/memory/undecodable.test.ts', [
   ]),
 ]);
 
-const DECODING = caughtBy('test/memory/any-batch.test.ts', [
+const DECODING = caughtBy('test/actors/memory/format/any-batch.test.ts', [
   mutant(
     'batch-limit-ungated',
     'A huge batch is malformed in format 1 too.',
@@ -64,7 +64,7 @@ const DECODING = caughtBy('test/memory/any-batch.test.ts', [
   ]),
 ]);
 
-const SIZE = caughtBy('test/memory/body-size.test.ts', [
+const SIZE = caughtBy('test/actors/memory/transactions/body-size.test.ts', [
   mutant('size-checked-at-end', 'A body runs on past the transaction limit.', ATTEMPT, [
     'if (error) this.refuse(error);',
     '',
@@ -83,7 +83,7 @@ const SIZE = caughtBy('test/memory/body-size.test.ts', [
   ]),
 ]);
 
-const CONTENTION = caughtBy('test/memory/contention.test.ts', [
+const CONTENTION = caughtBy('test/actors/memory/scheduling/contention.test.ts', [
   mutant('any-loser-pauses-all', 'Six losses on one field pause all writes.', COURTESY, [
     'start < from.forgottenThrough && ',
     '',

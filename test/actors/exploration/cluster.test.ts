@@ -1,0 +1,37 @@
+import { expect, test } from 'vitest';
+import { describeBounds } from '../../../actors/exploration/bounds.ts';
+import { explore } from '../../../actors/exploration/explore.ts';
+import { ownerOf } from '../../../machines/vocabulary.ts';
+import { QUICK } from './bounds.ts';
+
+const votesIn = ({ deeds }) => [...deeds].flatMap(({ vote }) => vote ?? []);
+const decisionsIn = ({ deeds }) => [...deeds].filter(({ type }) => type === 'decision');
+
+/** A batch is named after the voter that was given it. */
+const isInherited = ({ ballot, value }) => value.some((batch) => !batch.startsWith(`v${ownerOf(ballot)}`));
+const inheritsValue = (found) => votesIn(found).some(isInherited);
+const canGoEitherWay = (found) => decisionsIn(found).filter(({ slot }) => slot === 1).length > 1;
+const fillsHole = (found) => decisionsIn(found).some(({ value }) => value.length === 0);
+const reachesThirdRound = (found) => votesIn(found).some(({ ballot }) => ballot >= 300);
+const votesAfterRestart = ({ voterStates }) =>
+  voterStates
+    .flatMap((states) => [...states].map(({ acceptor }) => acceptor.context))
+    .some(({ life, votes, lastWrite }) => life.endsWith('again') && lastWrite > 0 && votes.length > 0);
+
+/** What has to happen somewhere within the bounds, or the search has proved nothing. */
+const MARKS = {
+  duel: [canGoEitherWay, inheritsValue],
+  twoSlots: [fillsHole, inheritsValue],
+  threeBallots: [reachesThirdRound, inheritsValue],
+  restart: [votesAfterRestart, inheritsValue],
+  leaderRestart: [votesAfterRestart, canGoEitherWay],
+  wipe: [votesAfterRestart, canGoEitherWay],
+};
+
+for (const [name, bounds] of Object.entries(QUICK)) {
+  test(`agreement and validity hold in every state: ${describeBounds(bounds)}`, () => {
+    const found = explore(bounds);
+    if (found.counterexample) expect.fail(found.counterexample);
+    expect(MARKS[name].filter((mark) => !mark(found)).map((mark) => mark.name)).toEqual([]);
+  });
+}
