@@ -1,9 +1,10 @@
 import { assertEvent, type EventObject } from 'xstate';
+import type { CommandEffect } from './certifier/commands.ts';
 import type { SessionTable } from './certifier/sessions.ts';
 import type { Format } from './format-versions.ts';
 import type { Cluster, Message, Received, Seed, VoteMark } from './messages.ts';
 import type { Dissenter } from './recovery/dissent.ts';
-import type { Ballot, BatchId, ReplicaId, Session, Slot, Value, Vote } from './vocabulary.ts';
+import type { Ballot, BatchId, ReplicaId, Session, Slot, Value, Verdicts, Vote } from './vocabulary.ts';
 
 /** An acceptor may vote under `ballot` or above once it has learned every slot up to `through`. */
 export interface Trust {
@@ -16,13 +17,6 @@ export interface StoredMemory {
   trust: Trust;
   votes: Vote[];
   applied: Slot;
-}
-
-/** The verdicts on a batch: of its first `judged` transactions, all committed but those listed. */
-export interface Verdicts {
-  batch: BatchId;
-  judged: number;
-  aborted: number[];
 }
 
 /** The voter through which a voter without a leader reaches one, and that leader's ballot. */
@@ -109,10 +103,7 @@ export type Effect =
   /** `outcome` and `judged` are the batch's verdicts, if it has any. */
   | { type: 'settle'; batch: BatchId; outcome: number[]; judged: number }
   | { type: 'settle'; batch: BatchId; outcome: 'dropped' | 'unknown' }
-  /** Answered by `formatRaised`, unless that format is in force already. */
-  | { type: 'raiseFormat'; format: Format }
-  | { type: 'collect' }
-  | { type: 'setLimit'; bytes: number }
+  | CommandEffect
   /** Answered by `joined`, once the cluster and the trust are stored together. */
   | { type: 'join'; cluster: Cluster; trust: Trust | null }
   /** Stores that the store cannot be trusted. */

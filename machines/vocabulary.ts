@@ -35,6 +35,13 @@ export function parseBatchId(batch: BatchId): { session: Session; sequence: numb
   return { session: batch.slice(0, mark), sequence: Number(batch.slice(mark + 1)) };
 }
 
+/** The verdicts on a batch: of its first `judged` transactions, all committed but those listed. */
+export interface Verdicts {
+  batch: BatchId;
+  judged: number;
+  aborted: number[];
+}
+
 /** What a slot holds. The empty value fills a hole. */
 export type Value = BatchId[];
 export const isSameValue = (a: Value, b: Value): boolean =>

@@ -1,6 +1,6 @@
 import { formatMessage } from '../../machines/format-message.ts';
-import type { ClusterState } from './explore.ts';
-import { type Deed, isNewTo, keyOf } from './recorded-actions.ts';
+import type { ClusterState } from './cluster-state.ts';
+import { isNewTo, keyOf, type RecordedAction } from './recorded-actions.ts';
 import { violationIn } from './safety.ts';
 import { movesOf } from './views.ts';
 import type { Move, Voter, VoterState } from './voter.ts';
@@ -18,13 +18,13 @@ function partOf(voter: Voter, history: readonly ClusterState[]): StagedStep[] {
   let trails = new Map<VoterState, StagedStep[]>([[voter.start(), []]]);
   for (const [stage, next] of history.slice(1).entries()) {
     const known = next.previous?.places[voter.id]?.view.known ?? new Set();
-    const wanted = next.voter === voter ? keyOf(next.deeds) : undefined;
+    const wanted = next.voter === voter ? keyOf(next.actions) : undefined;
     const arrivals = new Map<VoterState, StagedStep[]>();
     for (const [state, trail] of trails) {
       for (const move of movesOf(voter, known)) {
         const result = voter.apply(state, move);
         if (!result) continue;
-        const news = keyOf(result.deeds.filter((deed) => isNewTo(known, deed)));
+        const news = keyOf(result.actions.filter((action) => isNewTo(known, action)));
         const into = news === '' ? trails : news === wanted ? arrivals : undefined;
         if (into && !into.has(result.state))
           into.set(result.state, [...trail, { voter, move, stage, isVisible: news !== '' }]);
@@ -36,22 +36,22 @@ function partOf(voter: Voter, history: readonly ClusterState[]): StagedStep[] {
 }
 
 interface Run {
-  steps: (Step & { deeds: Deed[] })[];
+  steps: (Step & { actions: RecordedAction[] })[];
   violation: string | undefined;
 }
 
 /** Plays the steps one by one from the start, leaving out those that cannot happen. */
 function play(voters: readonly Voter[], steps: readonly Step[]): Run {
   const states = new Map(voters.map((voter) => [voter, voter.start()]));
-  const done = new Set<Deed>();
+  const done = new Set<RecordedAction>();
   const played: Run['steps'] = [];
   for (const { voter, move } of steps) {
     const state = states.get(voter);
     const result = state && (!('id' in move) || done.has(move)) && voter.apply(state, move);
     if (!result) continue;
     states.set(voter, result.state);
-    for (const deed of result.deeds) done.add(deed);
-    played.push({ voter, move, deeds: result.deeds });
+    for (const action of result.actions) done.add(action);
+    played.push({ voter, move, actions: result.actions });
   }
   return { steps: played, violation: violationIn([...done], voters.length) };
 }
@@ -83,10 +83,10 @@ function describeMove(move: Move): string {
   }
 }
 
-function describeDeed(deed: Deed): string[] {
-  if (deed.type === 'message') return [`    to ${deed.to}: ${formatMessage(deed.message)}`];
-  if (deed.type === 'vote') return [`    ${formatMessage({ type: 'has stored vote', ...deed.vote })}`];
-  return deed.type === 'decision' ? [`    delivers slot ${deed.slot}: [${deed.value.join(' ')}]`] : [];
+function describeAction(action: RecordedAction): string[] {
+  if (action.type === 'message') return [`    to ${action.to}: ${formatMessage(action.message)}`];
+  if (action.type === 'vote') return [`    ${formatMessage({ type: 'has stored vote', ...action.vote })}`];
+  return action.type === 'decision' ? [`    delivers slot ${action.slot}: [${action.value.join(' ')}]`] : [];
 }
 
 /** Turns a history of cluster states into one run from which no step can be dropped, a line per message. */
@@ -97,9 +97,9 @@ export function counterexampleOf(history: readonly ClusterState[]): string {
     .sort((a, b) => a.stage - b.stage || Number(a.isVisible) - Number(b.isVisible));
   const { steps, violation } = shortened(voters, play(voters, staged));
   return [
-    ...steps.flatMap(({ voter, move, deeds }) => [
+    ...steps.flatMap(({ voter, move, actions }) => [
       `voter ${voter.id} ${describeMove(move)}`,
-      ...deeds.flatMap(describeDeed),
+      ...actions.flatMap(describeAction),
     ]),
     violation ?? 'This run should break safety and does not, so the explorer itself is at fault.',
   ].join('\n');

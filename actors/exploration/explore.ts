@@ -1,30 +1,22 @@
 import { machines as productionMachines } from '../../machines/catalogue.ts';
 import { PaxosStmError } from '../errors.ts';
 import { type Bounds, describeBounds } from './bounds.ts';
+import type { ClusterState } from './cluster-state.ts';
 import { counterexampleOf } from './counterexample.ts';
 import type { ConsensusMachines } from './host.ts';
-import { type Deed, DeedTable } from './recorded-actions.ts';
+import { ActionTable, type RecordedAction } from './recorded-actions.ts';
 import { violationIn } from './safety.ts';
-import { type Exit, includes, type View, Views } from './views.ts';
+import { type Exit, includes, Views } from './views.ts';
 import { Voter, type VoterState } from './voter.ts';
 
 const MAX_STATES = 5_000_000;
-
-/** Stands for every combination of one state from each view. All of them have done the same deeds. */
-export interface ClusterState {
-  places: { views: Views; view: View }[];
-  /** The step that led here. */
-  voter: Voter | null;
-  deeds: Deed[];
-  previous: ClusterState | null;
-}
 
 interface Exploration {
   clusterStates: number;
   /** By voter, the states that its three machines and its disk were found in. */
   voterStates: Set<VoterState>[];
   /** Everything that was done in any run. */
-  deeds: Set<Deed>;
+  actions: Set<RecordedAction>;
   /** A run that breaks agreement or validity, if there is one. The search ends at the first. */
   counterexample?: string;
 }
@@ -36,20 +28,20 @@ function historyOf(last: ClusterState): ClusterState[] {
 }
 
 function initialState(bounds: Bounds, machines: ConsensusMachines): ClusterState {
-  const table = new DeedTable();
+  const table = new ActionTable();
   const places = bounds.voters.map((_, id) => {
     const views = new Views(new Voter(id, bounds, machines, table));
     return { views, view: views.from([views.voter.start()], []) };
   });
-  return { places, voter: null, deeds: [], previous: null };
+  return { places, voter: null, actions: [], previous: null };
 }
 
 function successor(previous: ClusterState, mover: Views, exit: Exit): ClusterState {
   const places = previous.places.map(({ views, view }) => ({
     views,
-    view: views === mover ? views.after(view, exit) : views.hearing(view, exit.deeds),
+    view: views === mover ? views.after(view, exit) : views.hearing(view, exit.actions),
   }));
-  return { places, voter: mover.voter, deeds: exit.deeds, previous };
+  return { places, voter: mover.voter, actions: exit.actions, previous };
 }
 
 /** Makes every move that costs a voter none of its options. Such a move only adds messages, which may be lost. */
@@ -69,10 +61,10 @@ const successorsOf = (state: ClusterState): ClusterState[] =>
 const covers = (wide: ClusterState, narrow: ClusterState): boolean =>
   narrow.places.every(({ view }, voter) => includes(wide.places[voter]?.view ?? view, view));
 
-/** The states found so far, in the order of finding, less those that another with the same deeds covers. */
+/** The states found so far, in the order of finding, less those that another with the same actions covers. */
 class Frontier {
   readonly states = new Set<ClusterState>();
-  readonly #byDeeds = new Map<string, ClusterState[]>();
+  readonly #byActions = new Map<string, ClusterState[]>();
 
   /** Returns the first state that is not safe. Those that are covered are checked too, since their past differs. */
   search(start: ClusterState, isSafe: (state: ClusterState) => boolean): ClusterState | undefined {
@@ -89,10 +81,10 @@ class Frontier {
 
   #add(state: ClusterState): void {
     const key = state.places.map(({ view }) => view.knownId).join();
-    const alike = this.#byDeeds.get(key) ?? [];
+    const alike = this.#byActions.get(key) ?? [];
     if (alike.some((other) => covers(other, state))) return;
     for (const other of alike) if (covers(state, other)) this.states.delete(other);
-    this.#byDeeds.set(key, [...alike.filter((other) => this.states.has(other)), state]);
+    this.#byActions.set(key, [...alike.filter((other) => this.states.has(other)), state]);
     this.states.add(state);
     if (this.states.size > MAX_STATES)
       throw new PaxosStmError('TOO_MANY_STATES', `There are over ${MAX_STATES} states. Narrow the bounds.`);
@@ -103,17 +95,17 @@ class Frontier {
 export function explore(bounds: Bounds, machines: ConsensusMachines = productionMachines): Exploration {
   const start = initialState(bounds, machines);
   const frontier = new Frontier();
-  const deeds = new Set<Deed>();
+  const actions = new Set<RecordedAction>();
   const isSafe = (state: ClusterState): boolean => {
-    const done = historyOf(state).flatMap((step) => step.deeds);
-    for (const deed of done) deeds.add(deed);
+    const done = historyOf(state).flatMap((step) => step.actions);
+    for (const action of done) actions.add(action);
     return violationIn(done, bounds.voters.length) === undefined;
   };
   const unsafe = frontier.search(withFreeMoves(start), isSafe);
   return {
     clusterStates: frontier.states.size,
     voterStates: start.places.map(({ views }) => views.reached),
-    deeds,
+    actions,
     counterexample: unsafe && `Bounds: ${describeBounds(bounds)}\n${counterexampleOf(historyOf(unsafe))}`,
   };
 }

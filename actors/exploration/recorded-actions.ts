@@ -2,7 +2,7 @@ import type { Message } from '../../machines/messages.ts';
 import type { Campaign } from '../../machines/proposer/campaign.ts';
 import type { BatchId, ReplicaId, Slot, Value, Vote } from '../../machines/vocabulary.ts';
 
-export type DeedContent =
+export type ActionContent =
   | { type: 'message'; from: ReplicaId; to: ReplicaId; message: Message }
   | { type: 'submission'; by: ReplicaId; batch: BatchId }
   | { type: 'vote'; by: ReplicaId; vote: Vote }
@@ -15,13 +15,13 @@ export type DeedContent =
  * Something that a voter has done and cannot take back. A message stays for ever, and may be delivered
  * at any time, again and again or never: that is delay, reordering, duplication and loss in one.
  */
-export type Deed = DeedContent & { id: number; closedBy?: Deed };
+export type RecordedAction = ActionContent & { id: number; closedBy?: RecordedAction };
 
-/** The closure after which a deed can no longer make a difference. */
-function questionOf(deed: DeedContent): string | undefined {
-  if (deed.type === 'vote') return `chosen ${deed.vote.ballot} ${deed.vote.slot}`;
-  if (deed.type !== 'message') return undefined;
-  const { message } = deed;
+/** The closure after which an action can no longer make a difference. */
+function questionOf(action: ActionContent): string | undefined {
+  if (action.type === 'vote') return `chosen ${action.vote.ballot} ${action.vote.slot}`;
+  if (action.type !== 'message') return undefined;
+  const { message } = action;
   if (message.type === 'probe' || message.type === 'grant') return `grants ${message.campaign}`;
   if (message.type === 'prepare') return `won ${message.campaign}`;
   if (message.type === 'promise') return `promises ${message.campaign}`;
@@ -45,33 +45,33 @@ export function questionsClosedBy(message: Message, earlier: Campaign, slots: nu
   return [`grants ${name}`, ...(ballot === 0 ? [] : [`promises ${name}`, ...upTo(slots, 'votes')])];
 }
 
-/** Gives equal deeds one identity. */
-export class DeedTable {
-  readonly #deeds = new Map<string, Deed>();
+/** Gives equal actions one identity. */
+export class ActionTable {
+  readonly #actions = new Map<string, RecordedAction>();
 
-  intern(content: DeedContent): Deed {
+  intern(content: ActionContent): RecordedAction {
     const key = JSON.stringify(content);
-    const known = this.#deeds.get(key);
+    const known = this.#actions.get(key);
     if (known) return known;
     const question = questionOf(content);
     const closedBy = question === undefined ? undefined : this.intern({ type: 'closure', question });
-    const deed = { ...content, id: this.#deeds.size, closedBy };
-    this.#deeds.set(key, deed);
-    return deed;
+    const action = { ...content, id: this.#actions.size, closedBy };
+    this.#actions.set(key, action);
+    return action;
   }
 }
 
-export const isDeliverable = (deed: Deed, voter: ReplicaId): boolean =>
-  deed.type === 'decision' || (deed.type === 'message' && deed.to === voter);
+export const isDeliverable = (action: RecordedAction, voter: ReplicaId): boolean =>
+  action.type === 'decision' || (action.type === 'message' && action.to === voter);
 
-export const isNewTo = (known: ReadonlySet<Deed>, deed: Deed): boolean =>
-  !known.has(deed) && !isLate(known, deed);
+export const isNewTo = (known: ReadonlySet<RecordedAction>, action: RecordedAction): boolean =>
+  !known.has(action) && !isLate(known, action);
 
-export const isLate = (known: ReadonlySet<Deed>, { closedBy }: Deed): boolean =>
+export const isLate = (known: ReadonlySet<RecordedAction>, { closedBy }: RecordedAction): boolean =>
   closedBy !== undefined && known.has(closedBy);
 
-export const reaches = (deed: Deed, voter: ReplicaId): boolean =>
-  deed.type === 'closure' || isDeliverable(deed, voter);
+export const reaches = (action: RecordedAction, voter: ReplicaId): boolean =>
+  action.type === 'closure' || isDeliverable(action, voter);
 
 export const keyOf = (things: Iterable<{ id: number }>): string =>
   Uint32Array.from(things, ({ id }) => id)

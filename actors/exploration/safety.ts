@@ -1,5 +1,5 @@
 import { isSameValue, type Value, type Vote } from '../../machines/vocabulary.ts';
-import type { Deed } from './recorded-actions.ts';
+import type { RecordedAction } from './recorded-actions.ts';
 
 const show = (value: Value): string => `[${value.join(' ')}]`;
 
@@ -9,8 +9,8 @@ const isSameVote = (a: Vote, b: Vote): boolean =>
 const areRivals = (a: Vote, b: Vote): boolean => a.slot === b.slot && !isSameValue(a.value, b.value);
 
 /** Chosen in the sense of Paxos: a majority has stored a vote for it under one ballot, known or not. */
-function chosenIn(deeds: readonly Deed[], voters: number): Vote[] {
-  const votes = deeds.filter((deed) => deed.type === 'vote').map(({ vote }) => vote);
+function chosenIn(actions: readonly RecordedAction[], voters: number): Vote[] {
+  const votes = actions.filter((action) => action.type === 'vote').map(({ vote }) => vote);
   return votes.filter((vote) => 2 * votes.filter((other) => isSameVote(other, vote)).length > voters);
 }
 
@@ -28,14 +28,14 @@ function disagreement(proposals: Vote[], chosen: Vote[]): string | undefined {
   return undefined;
 }
 
-function falseClaim(deed: Deed, proposals: Vote[], chosen: Vote[]): string | undefined {
-  if (deed.type === 'decision') {
-    const { slot, value } = deed;
+function falseClaim(action: RecordedAction, proposals: Vote[], chosen: Vote[]): string | undefined {
+  if (action.type === 'decision') {
+    const { slot, value } = action;
     if (chosen.some((vote) => vote.slot === slot && isSameValue(vote.value, value))) return undefined;
     return `A learner delivered ${show(value)} in slot ${slot}, but no majority has stored a vote for that.`;
   }
-  if (deed.type !== 'message' || deed.message.type !== 'commit') return undefined;
-  const { ballot, through } = deed.message;
+  if (action.type !== 'message' || action.message.type !== 'commit') return undefined;
+  const { ballot, through } = action.message;
   const unchosen = proposals.find(
     (proposal) =>
       proposal.ballot === ballot &&
@@ -48,19 +48,19 @@ function falseClaim(deed: Deed, proposals: Vote[], chosen: Vote[]): string | und
   );
 }
 
-function invention(deeds: readonly Deed[], chosen: Vote[]): string | undefined {
-  const submitted = deeds.filter((deed) => deed.type === 'submission').map(({ batch }) => batch);
+function invention(actions: readonly RecordedAction[], chosen: Vote[]): string | undefined {
+  const submitted = actions.filter((action) => action.type === 'submission').map(({ batch }) => batch);
   const invented = chosen.find(({ value }) => value.some((batch) => !submitted.includes(batch)));
   return invented && `Slot ${invented.slot} chose ${show(invented.value)}, which nobody submitted.`;
 }
 
-/** Says how agreement or validity is broken, given everything that has been done so far, each deed once. */
-export function violationIn(deeds: readonly Deed[], voters: number): string | undefined {
-  const chosen = chosenIn(deeds, voters);
+/** Says how agreement or validity is broken, given everything that has been done so far, each action once. */
+export function violationIn(actions: readonly RecordedAction[], voters: number): string | undefined {
+  const chosen = chosenIn(actions, voters);
   const proposals: Vote[] = [];
-  for (const deed of deeds)
-    if (deed.type === 'message' && deed.message.type === 'accept') proposals.push(deed.message);
-  let violation = disagreement(proposals, chosen) ?? invention(deeds, chosen);
-  for (const deed of deeds) violation ??= falseClaim(deed, proposals, chosen);
+  for (const action of actions)
+    if (action.type === 'message' && action.message.type === 'accept') proposals.push(action.message);
+  let violation = disagreement(proposals, chosen) ?? invention(actions, chosen);
+  for (const action of actions) violation ??= falseClaim(action, proposals, chosen);
   return violation;
 }

@@ -7,7 +7,7 @@ import type { ProposerContext } from '../../machines/proposer/rules.ts';
 import type { BatchId, Value, Vote } from '../../machines/vocabulary.ts';
 import type { Host } from './host.ts';
 import type { MachineState } from './machine-graph.ts';
-import { type DeedContent, questionsClosedBy } from './recorded-actions.ts';
+import { type ActionContent, questionsClosedBy } from './recorded-actions.ts';
 
 /** These keep a leader in office, unseat it or ask for slots. Here all that can happen without them. */
 const UNNEEDED_MESSAGES: ReadonlySet<Message['type']> = new Set(['support', 'reject', 'fetch', 'progress']);
@@ -44,7 +44,7 @@ function withEntry(disk: Disk, entry: AcceptorEntry): Disk {
 /** One event and all that follows from it inside a voter, in the order that the replica's engine keeps. */
 export class Turn {
   readonly parts: VoterParts;
-  readonly deeds: DeedContent[] = [];
+  readonly actions: ActionContent[] = [];
   readonly #host: Host;
   /** The proposer's campaign when the turn began. */
   readonly #campaign: Campaign;
@@ -63,7 +63,7 @@ export class Turn {
 
   submit(batch: BatchId): void {
     const { id } = this.#host;
-    this.deeds.push({ type: 'submission', by: id, batch });
+    this.actions.push({ type: 'submission', by: id, batch });
     this.dispatch({ type: 'forward', from: id, batch, size: 1, relayed: false });
     this.dispatch({ type: 'flush' });
   }
@@ -86,7 +86,7 @@ export class Turn {
       parts.disk &&= withEntry(parts.disk, entry);
       if (entry.type !== 'voted') continue;
       const { slot, ballot, value } = entry;
-      this.deeds.push({ type: 'vote', by: this.#host.id, vote: { slot, ballot, value } });
+      this.actions.push({ type: 'vote', by: this.#host.id, vote: { slot, ballot, value } });
     }
     parts.unstored = [];
     this.dispatch({ type: 'stored', write: parts.acceptor.context.lastWrite });
@@ -114,7 +114,7 @@ export class Turn {
     this.#queue.push(effect.signal);
     if (effect.signal.type !== 'decided') return;
     const { slot, value } = effect.signal;
-    this.deeds.push({ type: 'decision', slot, value });
+    this.actions.push({ type: 'decision', slot, value });
     parts.disk &&= { ...parts.disk, log: [...parts.disk.log, value] };
   }
 
@@ -124,12 +124,12 @@ export class Turn {
     if (UNNEEDED_MESSAGES.has(message.type)) return;
     if (message.type === 'probe' && !probeReaches(context, id)) return;
     const closed = losesLateMessages ? questionsClosedBy(message, this.#campaign, slots) : [];
-    for (const question of closed) this.deeds.push({ type: 'closure', question });
+    for (const question of closed) this.actions.push({ type: 'closure', question });
     if (to === id || to === 'voters') this.#queue.push({ ...message, from: id });
     for (const peer of peers) {
       if (message.type === 'probe' && !probeReaches(context, peer)) continue;
       if (to === peer || to === 'voters' || to === 'others')
-        this.deeds.push({ type: 'message', from: id, to: peer, message });
+        this.actions.push({ type: 'message', from: id, to: peer, message });
     }
   }
 }

@@ -1,9 +1,9 @@
-import { type Deed, isDeliverable, isLate, isNewTo, keyOf, reaches } from './recorded-actions.ts';
+import { isDeliverable, isLate, isNewTo, keyOf, type RecordedAction, reaches } from './recorded-actions.ts';
 import type { Move, Voter, VoterState } from './voter.ts';
 
 /** A way for a voter to do something new, and the states in which that can leave it. */
 export interface Exit {
-  deeds: Deed[];
+  actions: RecordedAction[];
   states: Set<VoterState>;
   view?: View;
 }
@@ -14,17 +14,17 @@ export interface Exit {
  */
 export interface View {
   id: number;
-  /** Equal for views that know the same deeds. */
+  /** Equal for views that know the same actions. */
   knownId: number;
-  known: Set<Deed>;
+  known: Set<RecordedAction>;
   states: Set<VoterState>;
   exits: Exit[];
   afterHearing: Map<string, View>;
 }
 
-export const movesOf = (voter: Voter, known: Iterable<Deed>): Move[] => [
+export const movesOf = (voter: Voter, known: Iterable<RecordedAction>): Move[] => [
   ...voter.ownMoves,
-  ...[...known].filter((deed) => isDeliverable(deed, voter.id)),
+  ...[...known].filter((action) => isDeliverable(action, voter.id)),
 ];
 
 /** Whether the voter can be in every state of `narrow` under `wide` too. */
@@ -47,24 +47,24 @@ export class Views {
   }
 
   /** The view of a voter that is in one of `seeds` and then makes any invisible moves. */
-  from(seeds: Iterable<VoterState>, deeds: Iterable<Deed>): View {
-    const known = new Set(deeds);
-    for (const deed of known) if (isLate(known, deed)) known.delete(deed);
+  from(seeds: Iterable<VoterState>, actions: Iterable<RecordedAction>): View {
+    const known = new Set(actions);
+    for (const action of known) if (isLate(known, action)) known.delete(action);
     const states = new Set(seeds);
     const exits = new Map<string, Exit>();
     const moves = movesOf(this.voter, known);
-    const isNew = (deed: Deed): boolean => isNewTo(known, deed);
+    const isNew = (action: RecordedAction): boolean => isNewTo(known, action);
     for (const state of states) {
       for (const move of moves) {
         const result = this.voter.apply(state, move);
         if (!result) continue;
-        if (!result.deeds.some(isNew)) {
+        if (!result.actions.some(isNew)) {
           states.add(result.state);
           continue;
         }
-        const news = result.deeds.filter(isNew);
+        const news = result.actions.filter(isNew);
         const key = keyOf(news);
-        const exit = exits.get(key) ?? { deeds: news, states: new Set() };
+        const exit = exits.get(key) ?? { actions: news, states: new Set() };
         exits.set(key, exit);
         exit.states.add(result.state);
       }
@@ -73,13 +73,13 @@ export class Views {
   }
 
   after(view: View, exit: Exit): View {
-    exit.view ??= this.from(exit.states, [...view.known, ...exit.deeds]);
+    exit.view ??= this.from(exit.states, [...view.known, ...exit.actions]);
     return exit.view;
   }
 
-  /** The view once another voter has done `deeds`. */
-  hearing(view: View, deeds: readonly Deed[]): View {
-    const news = deeds.filter((deed) => reaches(deed, this.voter.id));
+  /** The view once another voter has done `actions`. */
+  hearing(view: View, actions: readonly RecordedAction[]): View {
+    const news = actions.filter((action) => reaches(action, this.voter.id));
     if (news.length === 0) return view;
     const key = keyOf(news);
     const next = view.afterHearing.get(key) ?? this.from(view.states, [...view.known, ...news]);
@@ -87,7 +87,7 @@ export class Views {
     return next;
   }
 
-  #intern(known: Set<Deed>, states: Set<VoterState>, exits: Exit[]): View {
+  #intern(known: Set<RecordedAction>, states: Set<VoterState>, exits: Exit[]): View {
     const knownKey = keyOf(known);
     const knownId = this.#knownIds.get(knownKey) ?? this.#knownIds.size;
     this.#knownIds.set(knownKey, knownId);

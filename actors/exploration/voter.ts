@@ -2,12 +2,12 @@ import type { ReplicaEvent } from '../../machines/events.ts';
 import type { ReplicaId } from '../../machines/vocabulary.ts';
 import type { Bounds, VoterBounds } from './bounds.ts';
 import { type ConsensusMachines, type Host, hostOf } from './host.ts';
-import type { Deed, DeedTable } from './recorded-actions.ts';
+import type { ActionTable, RecordedAction } from './recorded-actions.ts';
 import { type Disk, Turn, type VoterParts } from './turn.ts';
 
-/** What can happen to a voter: a deed reaches it, or something of its own. */
+/** What can happen to a voter: an action reaches it, or something of its own. */
 export type Move =
-  | Deed
+  | RecordedAction
   | { type: 'tick' | 'timeout' | 'rejected' | 'submit' | 'stored' }
   /** Decided slots are not synced, so any number of them may survive. */
   | { type: 'restart'; keptSlots: number };
@@ -19,7 +19,7 @@ export interface VoterState extends VoterParts {
 
 interface MoveResult {
   state: VoterState;
-  deeds: Deed[];
+  actions: RecordedAction[];
 }
 
 const EMPTY_DISK: Disk = { trust: { ballot: 0, through: 0 }, votes: [], log: [] };
@@ -30,16 +30,16 @@ export class Voter {
   readonly ownMoves: Move[];
   readonly #bounds: Bounds;
   readonly #own: VoterBounds;
-  readonly #deeds: DeedTable;
+  readonly #actions: ActionTable;
   readonly #host: Host;
   readonly #lives: [first: string, second: string];
   readonly #states = new Map<string, VoterState>();
 
-  constructor(id: ReplicaId, bounds: Bounds, machines: ConsensusMachines, deeds: DeedTable) {
+  constructor(id: ReplicaId, bounds: Bounds, machines: ConsensusMachines, actions: ActionTable) {
     this.id = id;
     this.#bounds = bounds;
     this.#own = bounds.voters[id] ?? { campaigns: 0 };
-    this.#deeds = deeds;
+    this.#actions = actions;
     this.#lives = [`v${id}`, `v${id}again`];
     this.#host = hostOf(id, this.#lives[0], bounds, machines);
     const restarts = { none: 0, lost: 1, kept: bounds.slots + 1 }[this.#own.restart?.memory ?? 'none'];
@@ -98,12 +98,12 @@ export class Voter {
   }
 
   /** Stands in for the catch-up server, and for the recovery machine's handling of a welcome. */
-  #eventFor(deed: Extract<Deed, { type: 'message' | 'decision' }>, life: string): ReplicaEvent {
-    if (deed.type === 'decision') {
-      const { slot, value } = deed;
+  #eventFor(action: Extract<RecordedAction, { type: 'message' | 'decision' }>, life: string): ReplicaEvent {
+    if (action.type === 'decision') {
+      const { slot, value } = action;
       return { type: 'entries', from: this.id, first: slot, values: [value], decided: slot };
     }
-    const { message, from } = deed;
+    const { message, from } = action;
     if (message.type !== 'welcome' || message.life !== life) return { ...message, from };
     return {
       type: 'welcomed',
@@ -128,7 +128,7 @@ export class Voter {
       turn.dispatch({ type: 'welcomed', trust: disk.trust, votes: disk.votes, isStored: true });
     } else {
       for (const to of this.#host.peers)
-        turn.deeds.push({ type: 'message', from: this.id, to, message: { type: 'rejoin', life } });
+        turn.actions.push({ type: 'message', from: this.id, to, message: { type: 'rejoin', life } });
     }
     return turn;
   }
@@ -146,11 +146,11 @@ export class Voter {
     });
   }
 
-  #resultOf({ parts, deeds }: Turn): MoveResult {
+  #resultOf({ parts, actions }: Turn): MoveResult {
     const { proposer, acceptor, learner, disk, unstored } = parts;
     const key = `${proposer.id} ${acceptor.id} ${learner.id} ${disk ? JSON.stringify([disk, unstored]) : ''}`;
     const state = this.#states.get(key) ?? { ...parts, id: this.#states.size, results: new Map() };
     this.#states.set(key, state);
-    return { state, deeds: [...new Set(deeds.map((deed) => this.#deeds.intern(deed)))] };
+    return { state, actions: [...new Set(actions.map((action) => this.#actions.intern(action)))] };
   }
 }

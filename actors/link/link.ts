@@ -1,5 +1,5 @@
 import type { Cancel, Clock } from '../ports.ts';
-import { CHUNK_BYTES, costOf, LONG_PACKET, Outbox, WINDOW_BYTES } from './send-window.ts';
+import { CHUNK_BYTES, costOf, LONG_PACKET, SendWindow, WINDOW_BYTES } from './send-window.ts';
 import type { Wire } from './wire.ts';
 
 /** Followed by the cost of the frames received since the last acknowledgement. */
@@ -45,7 +45,7 @@ export class Link {
   /** The other end answers one probe in this time. */
   readonly tickMs: number;
   readonly #options: LinkOptions;
-  readonly #outbox: Outbox;
+  readonly #window: SendWindow;
   #receivedFrames = 0;
   #longPacket: { bytes: Uint8Array; filled: number } | undefined;
   #bytesToAcknowledge = 0;
@@ -57,7 +57,7 @@ export class Link {
   constructor(wire: Wire, options: LinkOptions) {
     this.wire = wire;
     this.#options = options;
-    this.#outbox = new Outbox((frame) => wire.send(frame));
+    this.#window = new SendWindow((frame) => wire.send(frame));
     this.tickMs = options.silenceMs / TICKS_PER_SILENCE;
     this.#cancelTick = options.clock.after(this.tickMs, () => this.#tick());
     wire.onClose(() => this.#cancelTick());
@@ -70,11 +70,11 @@ export class Link {
   }
 
   get queuedBytes(): number {
-    return this.#outbox.queuedBytes;
+    return this.#window.queuedBytes;
   }
 
   get isBusy(): boolean {
-    return this.#outbox.isBusy;
+    return this.#window.isBusy;
   }
 
   get receivedFrames(): number {
@@ -88,7 +88,7 @@ export class Link {
 
   send(packet: Uint8Array): void {
     const { traffic } = this.#options;
-    if (this.#outbox.push(packet)) {
+    if (this.#window.push(packet)) {
       traffic.sentPackets++;
       traffic.sentBytes += packet.length;
     } else {
@@ -129,7 +129,7 @@ export class Link {
     const bytes = Number(digits);
     if (kind === LONG_PACKET) this.#beginLongPacket(bytes);
     else if (kind !== ACKNOWLEDGE && kind !== PROBE) this.wire.cut('a signal was malformed');
-    else if (!this.#outbox.acknowledge(bytes)) this.wire.cut('more was acknowledged than was sent');
+    else if (!this.#window.acknowledge(bytes)) this.wire.cut('more was acknowledged than was sent');
     else if (kind === PROBE) this.#answerProbe();
   }
 

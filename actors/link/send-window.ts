@@ -19,7 +19,7 @@ const BOOKKEEPING_BYTES = 256;
 export const costOf = (bytes: Uint8Array): number => bytes.length + BOOKKEEPING_BYTES;
 
 /** The sending half of a link: cuts packets into frames, and sends them as fast as they are acknowledged. */
-export class Outbox {
+export class SendWindow {
   readonly #send: (frame: Frame) => void;
   // The queue is two stacks, because `shift` takes linear time on a long array.
   #newer: Uint8Array[] = [];

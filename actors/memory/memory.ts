@@ -19,7 +19,7 @@ import { HeapLoader } from './format/snapshot-loader.ts';
 import { teachConsole } from './handles/inspect.ts';
 import { applyTransaction } from './heap/apply.ts';
 import { Heap } from './heap/heap.ts';
-import { Scheduler } from './scheduling/call-scheduler.ts';
+import { CallScheduler } from './scheduling/call-scheduler.ts';
 import type { PendingCalls } from './scheduling/pending-calls.ts';
 import { Watcher } from './scheduling/watcher.ts';
 import { hashOf } from './state-hash.ts';
@@ -43,7 +43,7 @@ type WaitOptions = Pick<AtomicOptions, 'signal'>;
 export class Memory implements ReplicatedMemory<DecodedTransaction> {
   readonly #host: MemoryHost;
   readonly #heap: Heap;
-  readonly #scheduler: Scheduler;
+  readonly #scheduler: CallScheduler;
   readonly #background: BackgroundCollection;
   #lastSequence = 0;
 
@@ -51,7 +51,7 @@ export class Memory implements ReplicatedMemory<DecodedTransaction> {
     this.#host = host;
     this.#heap = new Heap(host.clock);
     this.#background = new BackgroundCollection(this.#heap);
-    this.#scheduler = new Scheduler(host, this.#heap);
+    this.#scheduler = new CallScheduler(host, this.#heap);
   }
 
   /**
@@ -174,7 +174,7 @@ export class Memory implements ReplicatedMemory<DecodedTransaction> {
     if (scheduler.closedBy) return;
     scheduler.refused.noteVerdicts(isOwn, chains, aborted);
     const from = { origin, isOwn, slot: this.#heap.slot + 1, forgottenThrough };
-    if (scheduler.courtesy.noteVerdicts(from, chains, aborted)) scheduler.needsReview = true;
+    if (scheduler.claims.noteVerdicts(from, chains, aborted)) scheduler.needsReview = true;
   }
 
   raiseFormat(format: Format): void {

@@ -18,7 +18,7 @@ import { Ticker } from './engine/ticker.ts';
 import { NewerFormatError } from './frame.ts';
 import { Heartbeats } from './messaging/heartbeats.ts';
 import { decodePacket, type Packet } from './messaging/packet.ts';
-import { type Plan, planOf } from './resolved-settings.ts';
+import { type ResolvedSettings, resolveSettings } from './resolved-settings.ts';
 import type { ReplicaSettings } from './settings.ts';
 import { explainDivergence } from './status/explanations.ts';
 import type { Timings } from './status/histogram.ts';
@@ -45,7 +45,7 @@ export class Replica {
   readonly status: StatusFeed;
   readonly store: TimedStore;
   readonly #settings: ReplicaSettings;
-  readonly #plan: Plan;
+  readonly #resolved: ResolvedSettings;
   readonly #ports: Ports;
   readonly #ticker: Ticker;
   readonly #monitor: StallMonitor;
@@ -61,11 +61,11 @@ export class Replica {
   constructor(settings: ReplicaSettings, ports: Ports) {
     this.#settings = settings;
     this.#ports = ports;
-    this.#plan = planOf(settings, ports);
+    this.#resolved = resolveSettings(settings, ports);
     const report = (error: unknown): void => this.report(error);
     this.memory = new Memory({ clock: ports.clock, wake: () => this.engine.scheduleFlush(), report });
     this.store = new TimedStore(ports.store, ports.clock);
-    this.engine = new Engine(this.#plan, { ...ports, store: this.store }, this.memory, {
+    this.engine = new Engine(this.#resolved, { ...ports, store: this.store }, this.memory, {
       ready: () => this.#readiness?.resolve(),
       turnEnded: () => this.status.announce(),
       distrusted: () => settings.logger?.warn({}, OLD_COPY_WARNING),
@@ -73,19 +73,19 @@ export class Replica {
       fail: (error) => this.#fail(error),
       report,
     });
-    this.#monitor = new StallMonitor(this.#plan, this.engine, this.store, () => {
+    this.#monitor = new StallMonitor(this.#resolved, this.engine, this.store, () => {
       // It is refused only when the replica ends, which is reported by itself.
       this.memory.barrier().catch(() => undefined);
     });
     this.status = new StatusFeed(
-      () => readStatus(this.#plan, this.engine, this.#lifecycle, this.#monitor),
+      () => readStatus(this.#resolved, this.engine, this.#lifecycle, this.#monitor),
       report,
     );
-    const sizeWarnings = new SizeWarnings(this.#plan.stateLimit, (details, message) => {
+    const sizeWarnings = new SizeWarnings(this.#resolved.stateLimit, (details, message) => {
       if (settings.logger) settings.logger.warn(details, message);
       else ports.console?.warn(`paxos-stm: ${message}`);
     });
-    this.#ticker = new Ticker(ports.clock, this.#plan.tuning.heartbeatMs, (missed) => {
+    this.#ticker = new Ticker(ports.clock, this.#resolved.tuning.heartbeatMs, (missed) => {
       this.#heartbeats.tick();
       this.#monitor.tick();
       this.engine.tick(missed);
@@ -170,7 +170,7 @@ export class Replica {
     const recovered = await this.engine.storage.load(this.engine.installer);
     const { findings, damaged, cluster, trust } = recovered;
     if (findings.length > 0) this.#settings.logger?.warn({ findings }, 'The store is damaged.');
-    if (this.#plan.claim.members.length === 1 && (damaged || (cluster && !trust))) {
+    if (this.#resolved.claim.members.length === 1 && (damaged || (cluster && !trust))) {
       const why = findings.join('; ') || 'its failure model does not store votes';
       throw new StorageError(
         `The only voter cannot vouch for its data: ${why}. Nothing was changed. Use \`paxos-stm restore\` with a backup, or with this data folder to keep what is intact.`,
@@ -182,7 +182,7 @@ export class Replica {
 
   async #connect(): Promise<void> {
     this.throwIfEnded();
-    this.#ports.transport.raiseFormat?.(this.engine.ledger.format);
+    this.#ports.transport.raiseFormat?.(this.engine.replicated.format);
     await this.#ports.transport.open(this.#listener);
     await this.engine.storage.claim();
   }
@@ -195,7 +195,7 @@ export class Replica {
   }
 
   #warnIfHoldIsTooLate(): void {
-    const [{ format }, { accepts }] = [this.engine.ledger, this.#plan];
+    const [{ format }, { accepts }] = [this.engine.replicated, this.#resolved];
     if (format <= accepts) return;
     const message = `Option format is ${accepts}, but the cluster is at format ${format} already, and cannot go back.`;
     this.#settings.logger?.warn({ format }, message);
@@ -205,7 +205,7 @@ export class Replica {
     const error = dissenters.length > 0 ? new DivergenceError(explainDivergence(dissenters)) : undefined;
     this.#divergence = error;
     // A voter has to stay up, to keep its peers from going on. Nothing is gained by a non-voter that never starts.
-    if (error && this.#plan.claim.id === null && this.#readiness) throw error;
+    if (error && this.#resolved.claim.id === null && this.#readiness) throw error;
     // Users' handlers must not run inside an event.
     this.#ports.clock.defer(() => {
       if (this.#end) return;
@@ -216,7 +216,7 @@ export class Replica {
 
   readonly #listener: TransportListener = {
     receive: (from, bytes, access) => {
-      const { id, members } = this.#plan.claim;
+      const { id, members } = this.#resolved.claim;
       if (id !== null && isVoter(from) && (from === id || from >= members.length)) return;
       const decoded = this.#decode(from, bytes);
       if (!decoded) return;
@@ -265,7 +265,7 @@ export class Replica {
       ? new AccessDeniedError('This token may only read. Connect with one that may write.')
       : undefined;
     this.memory.refuseWrites(this.#divergence ?? denial);
-    if (isReader) this.engine.notify({ type: 'restricted', slot: this.engine.ledger.applied });
+    if (isReader) this.engine.notify({ type: 'restricted', slot: this.engine.replicated.applied });
   }
 
   #fail(error: unknown): void {
@@ -293,7 +293,7 @@ export class Replica {
 
   async #closeOrGiveUp(): Promise<void> {
     const closing = this.#closePorts();
-    if (await closesInTime(closing, this.store, this.#ports.clock, this.#plan.tuning)) return;
+    if (await closesInTime(closing, this.store, this.#ports.clock, this.#resolved.tuning)) return;
     const error = storeStaysOpen();
     const { reason } = this.#lifecycle;
     const show = (news: Partial<Lifecycle>): void => {

@@ -9,7 +9,7 @@ import type { Claim } from './storage/identity.ts';
 import { MemoryStore } from './storage/memory-store.ts';
 
 /** The settings of one life of a replica, with defaults and derived values filled in. */
-export interface Plan {
+export interface ResolvedSettings {
   /** A non-voter calls itself `FIRST_NON_VOTER`, whatever number its peers give it. */
   id: ReplicaId;
   life: Life;
@@ -31,7 +31,10 @@ export function drawLife(clock: Clock): Life {
   return word() + word();
 }
 
-export function planOf(settings: ReplicaSettings, { clock, store, heapBytes }: Ports): Plan {
+export function resolveSettings(
+  settings: ReplicaSettings,
+  { clock, store, heapBytes }: Ports,
+): ResolvedSettings {
   const { id, members, bootstrap = false } = settings;
   // Without a disk, a log and checkpoints would only be a second copy in memory.
   const hasNowhereToKeepState = id === null && store instanceof MemoryStore;
@@ -52,8 +55,8 @@ export function planOf(settings: ReplicaSettings, { clock, store, heapBytes }: P
   };
 }
 
-export function machineInputsOf(plan: Plan): MachineInputs {
-  const { id, life, claim, bootstrap, tuning, tableSizes, patienceTicks } = plan;
+export function machineInputsOf(settings: ResolvedSettings): MachineInputs {
+  const { id, life, claim, bootstrap, tuning, tableSizes, patienceTicks } = settings;
   const { members, failureModel } = claim;
   const { windowSize, batchBytes } = tuning;
   return {
@@ -62,6 +65,6 @@ export function machineInputsOf(plan: Plan): MachineInputs {
     learner: { id, voters: members.length, subscribes: claim.id === null, patienceTicks },
     broadcaster: { id, life, pipeline: Math.min(Math.ceil(windowSize / 2), MAX_OUTSTANDING), patienceTicks },
     certifier: { maxSessions: tableSizes.sessions },
-    recovery: { id, life, members, failureModel, bootstrap, patienceTicks, accepts: plan.accepts },
+    recovery: { id, life, members, failureModel, bootstrap, patienceTicks, accepts: settings.accepts },
   };
 }

@@ -238,7 +238,7 @@ export class SimulatedCluster {
   /** Runs until every replica that is up has applied all decided slots, and returns their one state hash. */
   async converge(withinMs = DEFAULT_PATIENCE_MS): Promise<string> {
     const replicas = (): Stm[] => this.ids.filter((id) => this.isUp(id)).map((id) => this.stm(id));
-    const hasAll = (stm: Stm): boolean => replicaOf(stm).engine.ledger.applied >= this.invariants.decided;
+    const hasAll = (stm: Stm): boolean => replicaOf(stm).engine.replicated.applied >= this.invariants.decided;
     await this.until(() => replicas().every(hasAll), withinMs);
     const [hash, other] = new Set(replicas().map((stm) => stm.stateHash()));
     if (other !== undefined) throw new InvariantError(`Replicas hold different state (${this.#position}).`);

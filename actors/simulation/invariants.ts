@@ -61,7 +61,7 @@ export class Invariants {
     return {
       step: (machine, event, effects) => {
         if (machine === 'acceptor' && event.type === 'welcomed')
-          this.#checkMemory(id, event, engine.ledger.applied);
+          this.#checkMemory(id, event, engine.replicated.applied);
         for (const effect of effects) this.#check(id, engine, effect);
       },
       certified: ({ slot, batch, aborted }) => {

@@ -34,7 +34,7 @@ export class TableInvariants {
       certified: ({ slot, chains }) => {
         for (const { transactions } of chains)
           for (const { writes } of transactions) writesInSlot += writes.length;
-        this.#checkHistory(id, slot, writesInSlot, engine.ledger.history.size);
+        this.#checkHistory(id, slot, writesInSlot, engine.replicated.history.size);
       },
     };
   }

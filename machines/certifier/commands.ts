@@ -1,4 +1,3 @@
-import type { EffectOf } from '../events.ts';
 import { FIRST_FORMAT, type Format } from '../format-versions.ts';
 import type { BatchId } from '../vocabulary.ts';
 
@@ -24,7 +23,11 @@ export const commandToLimit = (bytes: number): BatchId => `${SET_LIMIT}${bytes}`
 const formatNeededFor = (command: BatchId): Format =>
   command.startsWith(RAISE_FORMAT) ? Number(command.slice(RAISE_FORMAT.length)) : 2;
 
-export function effectOfCommand(command: BatchId): EffectOf<'raiseFormat' | 'collect' | 'setLimit'> {
+export type CommandEffect =
+  /** Answered by `formatRaised`, unless that format is in force already. */
+  { type: 'raiseFormat'; format: Format } | { type: 'collect' } | { type: 'setLimit'; bytes: number };
+
+export function effectOfCommand(command: BatchId): CommandEffect {
   if (command === COMMAND_TO_COLLECT) return { type: 'collect' };
   if (command.startsWith(SET_LIMIT))
     return { type: 'setLimit', bytes: Number(command.slice(SET_LIMIT.length)) };

@@ -1,5 +1,11 @@
-import type { Verdicts } from '../events.ts';
-import { type BatchId, birthOf, parseBatchId, type Session, type Slot } from '../vocabulary.ts';
+import {
+  type BatchId,
+  birthOf,
+  parseBatchId,
+  type Session,
+  type Slot,
+  type Verdicts,
+} from '../vocabulary.ts';
 
 export const MAX_SESSIONS = 1024;
 

@@ -6,7 +6,7 @@ import type { Access } from '../../actors/ports.ts';
 import { isLoopback } from '../address.ts';
 import type { Authorize } from '../options.ts';
 
-export interface GateOptions {
+export interface AccessOptions {
   authorize?: Authorize;
   origins?: readonly string[];
   reporter: Reporter;
@@ -24,11 +24,11 @@ function normaliseOrigin(origin: string): string {
 }
 
 /** The access rules of the client port, for links and HTTP requests alike. */
-export class Gate {
-  readonly #options: GateOptions;
+export class AccessRules {
+  readonly #options: AccessOptions;
   readonly #origins: Set<string> | undefined;
 
-  constructor(options: GateOptions) {
+  constructor(options: AccessOptions) {
     this.#options = options;
     this.#origins = options.origins && new Set(options.origins.map(normaliseOrigin));
   }

@@ -8,7 +8,7 @@ import { type Format, NEWEST_FORMAT } from '../../machines/format-versions.ts';
 import { FIRST_NON_VOTER, type ReplicaId } from '../../machines/vocabulary.ts';
 import { nodeClock } from '../clock.ts';
 import type { TlsOptions } from '../options.ts';
-import { Gate, type GateOptions } from './access-rules.ts';
+import { type AccessOptions, AccessRules } from './access-rules.ts';
 import { Endpoint } from './endpoint.ts';
 import { LinkTable } from './link-table.ts';
 import { type Route, serveRoutes } from './routes.ts';
@@ -20,7 +20,7 @@ const PACKET_LIMIT_BYTES: Record<Access, number> = { read: MIB, write: 64 * MIB 
 /** Twice the longest pause of a client between its attempts to connect. */
 const RECONNECT_MS = 3000;
 
-interface ClientPortOptions extends GateOptions {
+interface ClientPortOptions extends AccessOptions {
   id: ReplicaId;
   host: string;
   port: number;
@@ -30,14 +30,14 @@ interface ClientPortOptions extends GateOptions {
   status(): Status;
 }
 
-/** The client port: links to non-voting replicas, and HTTP routes, behind one gate. */
+/** The client port: links to non-voting replicas, and HTTP routes, under the same access rules. */
 export class ClientPort {
   readonly links: LinkTable;
   readonly endpoint: Endpoint;
   /** What the port answers to GET, by path. */
   readonly routes = new Map<string, Route>();
   readonly #options: ClientPortOptions;
-  readonly #gate: Gate;
+  readonly #accessRules: AccessRules;
   readonly #maxClients: number;
   // Ids are never reused, so a packet meant for a client that has left cannot reach a newcomer.
   #nextId: ReplicaId = FIRST_NON_VOTER;
@@ -48,13 +48,13 @@ export class ClientPort {
     this.#options = options;
     this.#maxClients = options.maxClients ?? DEFAULT_MAX_CLIENTS;
     this.links = new LinkTable(options.silenceMs, options.reporter);
-    this.#gate = new Gate(options);
+    this.#accessRules = new AccessRules(options);
     this.endpoint = new Endpoint({
       ...options,
       maxLinks: this.#maxClients,
       // The origin is checked in the handshake, because a page cannot learn why an upgrade failed.
       allowUpgrade: () => true,
-      onRequest: serveRoutes(this.routes, this.#gate, options.reporter),
+      onRequest: serveRoutes(this.routes, this.#accessRules, options.reporter),
       onWire: (wire, request, trust) => this.#answer(wire, request, trust),
     });
   }
@@ -88,7 +88,7 @@ export class ClientPort {
       const mismatch = mismatchOf(hello, 'client');
       if (mismatch) return wire.say(mismatch);
       if (!v.is(ClientHello, hello)) return wire.cut('the handshake was malformed');
-      const verdict = await this.#gate.admit(request, hello.token);
+      const verdict = await this.#accessRules.admit(request, hello.token);
       if (!wire.isOpen) return;
       if (typeof verdict !== 'string') return wire.say(verdict);
       const refusal = this.#checkFormat(hello.knows, request) ?? this.#checkRoom();

@@ -1,6 +1,6 @@
 import type { IncomingMessage, OutgoingHttpHeaders, RequestListener } from 'node:http';
 import type { Reporter } from '../../actors/link/reporter.ts';
-import type { Gate } from './access-rules.ts';
+import type { AccessRules } from './access-rules.ts';
 
 export interface Reply {
   status: number;
@@ -22,7 +22,11 @@ export const json = (status: number, value: object, headers: OutgoingHttpHeaders
   body: `${JSON.stringify(value)}\n`,
 });
 
-export function serveRoutes(routes: Map<string, Route>, gate: Gate, reporter: Reporter): RequestListener {
+export function serveRoutes(
+  routes: Map<string, Route>,
+  accessRules: AccessRules,
+  reporter: Reporter,
+): RequestListener {
   async function replyTo(request: IncomingMessage): Promise<Reply> {
     const [path = '', search] = request.url?.split('?') ?? [];
     const query = new URLSearchParams(search);
@@ -34,7 +38,7 @@ export function serveRoutes(routes: Map<string, Route>, gate: Gate, reporter: Re
     if (route.isPublic) return route.reply(query);
 
     const token = /^Bearer +(.*)$/i.exec(request.headers.authorization ?? '')?.[1] ?? '';
-    const verdict = await gate.admit(request, token);
+    const verdict = await accessRules.admit(request, token);
     if (typeof verdict === 'string') return route.reply(query);
     return json(verdict.refused === 'busy' ? 503 : 403, { error: `Refused: ${verdict.reason}.` });
   }

@@ -81,7 +81,7 @@ export class Camera {
       const stm = cluster.stm(id);
       const watch = new ReplicaWatch(stm, { now: () => cluster.scheduler.nowMs, quota: QUOTA });
       this.#subjects.set(id, { stm, watch, reportedSlot: -1 });
-    } else if (subject.reportedSlot !== replicaOf(subject.stm).engine.ledger.applied) {
+    } else if (subject.reportedSlot !== replicaOf(subject.stm).engine.replicated.applied) {
       this.#report(id, subject);
     }
   }

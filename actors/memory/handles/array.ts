@@ -5,7 +5,7 @@ import { EXTRA_PROPERTY_PROBLEM } from '../heap/refusals.ts';
 import { MAX_TRANSACTION_BYTES, transactionTooLarge } from '../limits.ts';
 import { running } from '../transactions/attempt.ts';
 import { read, refuse, sizeOf, splice, write } from './access.ts';
-import { expose, handleOf } from './handle.ts';
+import { expose, handleOf } from './exposure.ts';
 import {
   clampIndex,
   commonTraps,

@@ -4,7 +4,7 @@ import { CELL, Cell } from '../heap/cell.ts';
 import { SHAPE } from '../heap/fields.ts';
 import { running } from '../transactions/attempt.ts';
 import { clear, read, sizeOf, storedKey, track, write } from './access.ts';
-import { expose, handleOf } from './handle.ts';
+import { expose, handleOf } from './exposure.ts';
 import { commonTraps, inherited, methodsFor } from './traps.ts';
 
 type Collection = Cell<KeyedContent>;

@@ -1,19 +1,15 @@
-import { ABSENT, type IndexedContent, type KeyedContent } from '../contents/content.ts';
+// A handle is what users hold in place of a shared object: it records their reads and writes.
+import type { IndexedContent, KeyedContent } from '../contents/content.ts';
 import type { Binary, Moment } from '../contents/fixed.ts';
-import { adopt, cellOfHandle, isObject } from '../heap/adoption.ts';
-import { Cell } from '../heap/cell.ts';
-import { track } from './access.ts';
+import type { Cell } from '../heap/cell.ts';
 import { arrayHandle } from './array.ts';
 import { collectionHandle } from './collection.ts';
 import { dateHandle } from './date.ts';
+import { makeHandlesWith } from './exposure.ts';
 import { recordHandle } from './record.ts';
 import { typedArrayHandle } from './typed-array.ts';
 
-/** The one object that users know a cell as. */
-export function handleOf(cell: Cell): object {
-  cell.handle ??= newHandle(cell);
-  return cell.handle;
-}
+export { expose, handleOf } from './exposure.ts';
 
 /** A cell's kind fixes the class of its content. */
 function newHandle(cell: Cell): object {
@@ -32,13 +28,4 @@ function newHandle(cell: Cell): object {
   }
 }
 
-/** What users see of a value that is stored in `parent`. */
-export function expose(value: unknown, parent: Cell): unknown {
-  if (!isObject(value)) return value === ABSENT ? undefined : value;
-  const cell =
-    value instanceof Cell ? value : (cellOfHandle(value) ?? parent.hold?.adopted.get(value) ?? adopt(value));
-  if (!cell) return value;
-  // `new Date(date)` takes the time without calling a method that could record the read.
-  if (cell.type.kind === 'date') track(cell, 0);
-  return handleOf(cell);
-}
+makeHandlesWith(newHandle);

@@ -3,7 +3,7 @@ import { CELL, type Cell } from '../heap/cell.ts';
 import { SHAPE } from '../heap/fields.ts';
 import { MARKED, prototypeOf } from '../heap/types.ts';
 import { read, track, write } from './access.ts';
-import { expose } from './handle.ts';
+import { expose } from './exposure.ts';
 import { commonTraps, definedValue, indexOf, inherited, inherits, plainProperty } from './traps.ts';
 
 type RecordCell = Cell<KeyedContent>;

@@ -2,7 +2,6 @@ import type { Content } from '../contents/content.ts';
 import { Binary, Moment, typedArrayOf } from '../contents/fixed.ts';
 import { List } from '../contents/list.ts';
 import { Table } from '../contents/table.ts';
-import type { Heap } from './heap.ts';
 import type { ObjectType } from './types.ts';
 
 /** A handle answers this key with its cell. */
@@ -25,8 +24,8 @@ export class Cell<C extends Content = Content> {
   id = 0;
   handle: object | undefined;
   isShared = false;
-  /** Set while it is held, and for good once it has been shared. */
-  owner: Heap | undefined;
+  /** The heap that it belongs to. Set while it is held, and for good once it has been shared. */
+  owner: { readonly root: Cell } | undefined;
   hold: Hold | undefined;
   /** Its place in the order of the heap's table; 0 if it has never been there. */
   serial = 0;

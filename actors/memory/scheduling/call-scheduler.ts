@@ -9,11 +9,11 @@ import { Attempt } from '../transactions/attempt.ts';
 import type { Call } from '../transactions/call.ts';
 import { Context } from '../transactions/context.ts';
 import { type Barrier, Barriers } from './barriers.ts';
-import { Courtesy } from './contention-claims.ts';
-import { Parking } from './deferred-calls.ts';
+import { ContentionClaims } from './contention-claims.ts';
+import { DeferredCalls } from './deferred-calls.ts';
 import { PendingCalls } from './pending-calls.ts';
 import { RefusedCalls } from './refused-calls.ts';
-import { OpenChain, Outbox } from './unsent-transactions.ts';
+import { OpenChain, UnsentTransactions } from './unsent-transactions.ts';
 import { Wakeups } from './wakeups.ts';
 
 const LONGEST_PAUSE_MS = 1000;
@@ -22,21 +22,21 @@ const UNREADABLE_BATCH =
 
 /**
  * Decides when each call's body runs, and what becomes of the attempt. A first attempt runs at once, on
- * committed state. A call that has lost, or is bound to, is parked, and runs in a chain when a batch is sealed.
+ * committed state. A call that has lost, or is bound to, is deferred, and runs in a chain when a batch is sealed.
  */
-export class Scheduler {
+export class CallScheduler {
   readonly wakeups = new Wakeups();
-  readonly courtesy: Courtesy;
+  readonly claims: ContentionClaims;
   readonly refused: RefusedCalls;
   isOpen = false;
   closedBy: Error | undefined;
-  /** Something has ended that parked calls may have waited for. */
+  /** Something has ended that deferred calls may have waited for. */
   needsReview = false;
   readonly #host: MemoryHost;
   readonly #heap: Heap;
-  readonly #parking: Parking;
+  readonly #deferred: DeferredCalls;
   readonly #pending: PendingCalls;
-  readonly #outbox = new Outbox();
+  readonly #unsent = new UnsentTransactions();
   readonly #barriers = new Barriers();
   #beforeOpen: Call[] = [];
   #refusal: Error | undefined;
@@ -47,11 +47,11 @@ export class Scheduler {
   constructor(host: MemoryHost, heap: Heap) {
     this.#host = host;
     this.#heap = heap;
-    this.courtesy = new Courtesy(host.clock, () => this.#reviewSoon());
-    this.#parking = new Parking(this.courtesy);
+    this.claims = new ContentionClaims(host.clock, () => this.#reviewSoon());
+    this.#deferred = new DeferredCalls(this.claims);
     this.refused = new RefusedCalls(heap, {
       retry: (call) => {
-        this.#parking.add(call);
+        this.#deferred.add(call);
         this.needsReview = true;
       },
       fail: (call, error) => this.#pending.fail(call, error),
@@ -64,7 +64,7 @@ export class Scheduler {
   }
 
   get hasUnsent(): boolean {
-    return !this.closedBy && (this.#outbox.hasUnsent || this.#parking.isDue || this.#barriers.hasUnsent);
+    return !this.closedBy && (this.#unsent.hasUnsent || this.#deferred.isDue || this.#barriers.hasUnsent);
   }
 
   start(call: Call, isFresh: boolean): void {
@@ -101,33 +101,33 @@ export class Scheduler {
       else this.#abandon(call, reason);
     }
     this.#barriers.close(reason);
-    this.courtesy.clear();
+    this.claims.clear();
     this.wakeups.clear();
   }
 
   seal(limitBytes: number): SealedBatch {
     const barriers = this.#barriers.seal();
     const room = Math.max(1, limitBytes);
-    if (!this.#parking.isEmpty) this.#recallBlockers();
-    const { isDue } = this.#parking;
-    const draft = this.#outbox.take(isDue && this.#chainGoesFirst ? 0 : room);
-    // A backlog of single transactions must not keep the parked calls out.
+    if (!this.#deferred.isEmpty) this.#recallBlockers();
+    const { isDue } = this.#deferred;
+    const draft = this.#unsent.take(isDue && this.#chainGoesFirst ? 0 : room);
+    // A backlog of single transactions must not keep the deferred calls out.
     this.#chainGoesFirst = isDue && draft.sizeBytes >= room;
     if (isDue && draft.sizeBytes < room) {
       const members = this.#runChain(room - draft.sizeBytes);
       if (members.length > 0) draft.addChain(this.#heap.slot, members);
     }
-    if (this.courtesy.hasOwnClaim && !this.#refusal) {
-      const through = this.#parking.claimsServedThrough(this.#heap.slot);
-      if (this.courtesy.releaseOwn(through)) draft.addChain(through, []);
+    if (this.claims.hasOwnClaim && !this.#refusal) {
+      const through = this.#deferred.claimsServedThrough(this.#heap.slot);
+      if (this.claims.releaseOwn(through)) draft.addChain(through, []);
     }
     // A body in the chain may have stopped the replica.
-    const bytes = this.#outbox.encodeBatch(this.closedBy ? [] : draft.chains);
+    const bytes = this.#unsent.encodeBatch(this.closedBy ? [] : draft.chains);
     const { calls } = draft;
     this.refused.noteSealed(calls);
     const settle = (outcome: BatchOutcome): void => {
       this.refused.noteSettled(calls);
-      this.#outbox.forgetBatch(bytes);
+      this.#unsent.forgetBatch(bytes);
       this.#settle(calls, barriers, outcome);
     };
     return { bytes, settle };
@@ -135,7 +135,7 @@ export class Scheduler {
 
   /** This replica's own transactions were decoded once already, before they were sent. */
   decode(bytes: Uint8Array): readonly Chain<DecodedTransaction>[] {
-    return this.#outbox.decodedBatch(bytes) ?? decodeBatch(bytes, this.#heap.format);
+    return this.#unsent.decodedBatch(bytes) ?? decodeBatch(bytes, this.#heap.format);
   }
 
   publish(): void {
@@ -165,35 +165,35 @@ export class Scheduler {
     if (this.#hasWithdrawals) {
       // Without a majority nothing is sealed, and withdrawn calls would pile up.
       this.#hasWithdrawals = false;
-      this.#outbox.dropAnswered();
+      this.#unsent.dropAnswered();
       this.#barriers.dropWithdrawn();
       this.#beforeOpen = this.#beforeOpen.filter((call) => !call.isAnswered);
     }
     const hadUnsent = this.hasUnsent;
-    this.#parking.review();
+    this.#deferred.review();
     if (!hadUnsent && this.hasUnsent) this.#host.wake();
   }
 
-  /** An unsent call that parked ones wait for runs again at the head of their chain, which saves them a slot. */
+  /** An unsent call that deferred ones wait for runs again at the head of their chain, which saves them a slot. */
   #recallBlockers(): void {
-    const blockers = this.#outbox.recall((call) => this.#parking.waitsFor(call));
+    const blockers = this.#unsent.recall((call) => this.#deferred.waitsFor(call));
     for (const call of blockers) {
-      this.#parking.noteSettled(call);
-      this.#parking.add(call);
+      this.#deferred.noteSettled(call);
+      this.#deferred.add(call);
     }
-    if (blockers.length > 0) this.#parking.review();
+    if (blockers.length > 0) this.#deferred.review();
   }
 
   #runChain(limitBytes: number): Call[] {
     const chain = new OpenChain();
-    this.#parking.release((call) => {
+    this.#deferred.release((call) => {
       if (chain.sizeBytes >= limitBytes) return false;
       this.#run(call, chain);
       return true;
     });
     undo(chain.log);
-    for (const call of chain.calls) this.#parking.noteSent(call);
-    if (chain.sizeBytes >= limitBytes) this.#parking.review();
+    for (const call of chain.calls) this.#deferred.noteSent(call);
+    if (chain.sizeBytes >= limitBytes) this.#deferred.review();
     return chain.calls;
   }
 
@@ -224,12 +224,12 @@ export class Scheduler {
     attempt.discard();
     if (isEncoded) {
       const hadUnsent = this.hasUnsent;
-      this.#outbox.add(call);
-      this.#parking.noteSent(call);
+      this.#unsent.add(call);
+      this.#deferred.noteSent(call);
       if (!hadUnsent) this.#host.wake();
     } else {
-      this.#outbox.forget(call, false);
-      if (!call.isAnswered) this.#parking.add(call);
+      this.#unsent.forget(call, false);
+      if (!call.isAnswered) this.#deferred.add(call);
     }
   }
 
@@ -238,8 +238,8 @@ export class Scheduler {
     call.writes = distinct(attempt.writes);
     try {
       if (this.#refusal) throw this.#refusal;
-      if (!this.#pending.keep(call) || attempt.metHeldObject || this.#parking.mustWait(call)) return false;
-      return this.#outbox.encode(call, attempt);
+      if (!this.#pending.keep(call) || attempt.metHeldObject || this.#deferred.mustWait(call)) return false;
+      return this.#unsent.encode(call, attempt);
     } catch (error) {
       this.#pending.fail(call, error);
       return false;
@@ -265,7 +265,7 @@ export class Scheduler {
     if (isTooStale) this.#refresh(call);
     else if (attempt.ending === 'fail' && !restsOnUncertified) this.#pending.fail(call, attempt.value);
     else if (!this.#pending.keep(call)) return;
-    else if (restsOnUncertified) this.#parking.add(call);
+    else if (restsOnUncertified) this.#deferred.add(call);
     else this.#sleep(call);
   }
 
@@ -301,9 +301,9 @@ export class Scheduler {
     calls.forEach((call, index) => {
       const verdict = verdicts?.[index];
       const hasCommitted = verdict === 'committed';
-      this.#parking.noteSettled(call);
+      this.#deferred.noteSettled(call);
       if (hasCommitted && call.capture) this.wakeups.noteWrites(call.capture.changedIds());
-      this.#outbox.forget(call, hasCommitted);
+      this.#unsent.forget(call, hasCommitted);
       if (hasCommitted) {
         this.#pending.noteCommitted(call);
       } else if (outcome === 'unknown') {
@@ -312,11 +312,11 @@ export class Scheduler {
         this.#pending.fail(call, new MalformedDataError(UNREADABLE_BATCH));
       } else if (!call.isAnswered && !this.refused.take(call)) {
         if (verdict) call.losses++;
-        call.lostAt = this.courtesy.lastOwnClaimAt;
-        this.#parking.add(call);
+        call.lostAt = this.claims.lastOwnClaimAt;
+        this.#deferred.add(call);
       }
     });
-    this.needsReview ||= !this.#parking.isEmpty;
+    this.needsReview ||= !this.#deferred.isEmpty;
     const hadUnsent = this.hasUnsent;
     this.#barriers.settle(barriers, verdicts !== undefined);
     if (!hadUnsent && this.hasUnsent) this.#host.wake();
@@ -325,8 +325,8 @@ export class Scheduler {
 
   #abandon(call: Call, reason: unknown): void {
     if (call.stage === 'committed') return;
-    if (call.stage === 'unsent') this.#parking.noteSettled(call);
-    if (call.stage === 'unsent' || this.closedBy) this.#outbox.forget(call, false);
+    if (call.stage === 'unsent') this.#deferred.noteSettled(call);
+    if (call.stage === 'unsent' || this.closedBy) this.#unsent.forget(call, false);
     const why = this.closedBy ? 'the replica stopped' : 'its signal fired';
     this.#pending.fail(
       call,

@@ -37,7 +37,7 @@ interface Claim extends BatchPlace {
  *
  * Claims are served in log order, so they cannot wait for each other. No verdict depends on them.
  */
-export class Courtesy {
+export class ContentionClaims {
   lastOwnClaimAt: Slot = 0;
   readonly #clock: Clock;
   readonly #onExpiry: () => void;

@@ -1,25 +1,25 @@
 import type { Slot } from '../../../machines/vocabulary.ts';
 import { FieldFilter } from '../heap/fields.ts';
 import type { Call } from '../transactions/call.ts';
-import type { Courtesy } from './contention-claims.ts';
+import type { ContentionClaims } from './contention-claims.ts';
 
 /** Calls that wrote nothing go first, where they see committed state and can be answered. */
 const byPriority = (a: Call, b: Call): number =>
   Math.sign(a.writes.length) - Math.sign(b.writes.length) || a.sequence - b.sequence;
 
 /** The calls that wait for their turn, because sending them now would be futile or unfair. */
-export class Parking {
-  /** Some parked call can run now. */
+export class DeferredCalls {
+  /** Some deferred call can run now. */
   isDue = false;
-  readonly #courtesy: Courtesy;
+  readonly #claims: ContentionClaims;
   #calls: Call[] = [];
   /** What this replica's uncertified transactions write. A reader of it is bound to lose. */
   readonly #uncertified = new FieldFilter();
-  /** What parked calls read. Later calls may not overtake them with a write to it. */
+  /** What deferred calls read. Later calls may not overtake them with a write to it. */
   #wanted = new FieldFilter();
 
-  constructor(courtesy: Courtesy) {
-    this.#courtesy = courtesy;
+  constructor(claims: ContentionClaims) {
+    this.#claims = claims;
   }
 
   get isEmpty(): boolean {
@@ -36,9 +36,7 @@ export class Parking {
 
   /** Judges by the call's latest attempt. */
   mustWait(call: Call, wanted = this.#wanted): boolean {
-    return (
-      this.#uncertified.hasAny(call.reads) || wanted.hasAny(call.writes) || this.#courtesy.holdsBack(call)
-    );
+    return this.#uncertified.hasAny(call.reads) || wanted.hasAny(call.writes) || this.#claims.holdsBack(call);
   }
 
   waitsFor({ writes }: Call): boolean {
@@ -63,7 +61,7 @@ export class Parking {
     if (!this.isDue) this.#wanted = wanted;
   }
 
-  /** Offers each call whose turn has come to `run`, which returns false to leave it parked. */
+  /** Offers each call whose turn has come to `run`, which returns false to leave it deferred. */
   release(run: (call: Call) => boolean): void {
     const calls = this.#inOrder();
     this.#calls = [];
@@ -74,7 +72,7 @@ export class Parking {
     }
   }
 
-  /** The slot before the oldest claim that a parked call still needs, and at most `applied`. */
+  /** The slot before the oldest claim that a deferred call still needs, and at most `applied`. */
   claimsServedThrough(applied: Slot): Slot {
     let through = applied;
     for (const { losses, lostAt, isAnswered } of this.#calls) {
@@ -85,7 +83,7 @@ export class Parking {
 
   /** A call that gives way to another replica may wait for seconds, and must not pass that on to other fields. */
   #reserveReads(call: Call, wanted: FieldFilter): void {
-    if (!this.#courtesy.holdsBack(call)) wanted.addAll(call.reads);
+    if (!this.#claims.holdsBack(call)) wanted.addAll(call.reads);
   }
 
   #inOrder(): Call[] {

@@ -57,7 +57,7 @@ class BatchDraft {
 }
 
 /** Encodes transactions, and keeps those that ran by themselves until they are sealed. */
-export class Outbox {
+export class UnsentTransactions {
   readonly #writer = new ByteWriter();
   /** The batches that are not yet settled, by their bytes. */
   readonly #sealed = new Map<Uint8Array, readonly CallChain[]>();
@@ -155,7 +155,7 @@ export class Outbox {
     this.#sealed.delete(bytes);
   }
 
-  /** What `bytes` decode to, if they are a batch of this outbox and that is still known. */
+  /** What `bytes` decode to, if they are a batch that was sealed here and that is still known. */
   decodedBatch(bytes: Uint8Array): Chain<DecodedTransaction>[] | undefined {
     const sealed = this.#sealed.get(bytes);
     if (!sealed) return undefined;

@@ -1,7 +1,7 @@
 import type { Clock } from '../../ports.ts';
 
 /** Holds back the calls that are made before recovery has finished. */
-export class Gate {
+export class CallsBeforeStart {
   /** With the time at which each began to wait. */
   readonly #waiting = new Map<() => void, number>();
   readonly #clock: Clock;

@@ -5,7 +5,7 @@ import { type ReplicaSettings, tuningOf } from '../settings.ts';
 import { EXPLANATIONS, LongWaits, type NamedWait, warnerOf } from '../status/long-waits.ts';
 import type { Status } from '../status/status.ts';
 import { Application, type CommitListener, type RecoveryListener, type Storage } from './application.ts';
-import { Gate } from './calls-before-start.ts';
+import { CallsBeforeStart } from './calls-before-start.ts';
 
 const replicas = new WeakMap<Stm, Replica>();
 
@@ -20,17 +20,17 @@ export function replicaOf(stm: Stm): Replica {
 export class Stm {
   readonly #replica: Replica;
   readonly #application: Application;
-  readonly #gate: Gate;
+  readonly #earlyCalls: CallsBeforeStart;
   readonly #longWaits: LongWaits;
   #started: Promise<void> | undefined;
 
   constructor(settings: ReplicaSettings, ports: Ports) {
     this.#replica = new Replica(settings, ports);
-    this.#gate = new Gate(ports.clock, () => this.#longWaits.watch());
+    this.#earlyCalls = new CallsBeforeStart(ports.clock, () => this.#longWaits.watch());
     this.#longWaits = new LongWaits(ports.clock, tuningOf(settings), {
       status: () => this.status(),
       callsWaitingSince: (ms) =>
-        this.#gate.countWaitingSince(ms) + this.#replica.memory.pendingCalls.countWaitingSince(ms),
+        this.#earlyCalls.countWaitingSince(ms) + this.#replica.memory.pendingCalls.countWaitingSince(ms),
       warn: warnerOf(settings, ports),
     });
     this.#application = new Application(this.#replica, this.#longWaits);
@@ -56,13 +56,13 @@ export class Stm {
         caughtUp: async () => {
           wait.explanation = EXPLANATIONS.recoveryFinished;
           // A recovery listener may itself wait for a transaction, so only earlier calls stay behind.
-          this.#gate.admitNewcomers();
+          this.#earlyCalls.admitNewcomers();
           this.#replica.memory.open();
           await this.#application.finishRecovery();
         },
       });
     } finally {
-      this.#gate.open();
+      this.#earlyCalls.open();
     }
   }
 
@@ -73,7 +73,7 @@ export class Stm {
   stop(): Promise<void> {
     const stopped = this.#replica.stop();
     this.#longWaits.close();
-    this.#gate.open();
+    this.#earlyCalls.open();
     return stopped;
   }
 
@@ -82,23 +82,23 @@ export class Stm {
    * committed and applied here. Inside another body, it joins that transaction.
    */
   readonly atomic: Memory['atomic'] = (body, options) =>
-    this.#gate.pass(() => this.#replica.memory.atomic(body, options), options);
+    this.#earlyCalls.pass(() => this.#replica.memory.atomic(body, options), options);
 
   /** Gets the value under `label`, or stores what `create` returns, once across the cluster. */
   readonly shared: Memory['shared'] = (label, create, options) =>
-    this.#gate.pass(() => this.#replica.memory.shared(label, create, options), options);
+    this.#earlyCalls.pass(() => this.#replica.memory.shared(label, create, options), options);
 
   /** Stores `value` under a label that must be free, and resolves with the shared object. */
   readonly addToRegistry: Memory['addToRegistry'] = (label, value, options) =>
-    this.#gate.pass(() => this.#replica.memory.addToRegistry(label, value, options), options);
+    this.#earlyCalls.pass(() => this.#replica.memory.addToRegistry(label, value, options), options);
 
   /** Resolves with the shared object under `label`, or `undefined`. Needs a majority. */
   readonly getFromRegistry: Memory['getFromRegistry'] = (label, options) =>
-    this.#gate.pass(() => this.#replica.memory.getFromRegistry(label, options), options);
+    this.#earlyCalls.pass(() => this.#replica.memory.getFromRegistry(label, options), options);
 
   /** Frees `label`, and resolves with what it held, or `undefined`. */
   readonly removeFromRegistry: Memory['removeFromRegistry'] = (label, options) =>
-    this.#gate.pass(() => this.#replica.memory.removeFromRegistry(label, options), options);
+    this.#earlyCalls.pass(() => this.#replica.memory.removeFromRegistry(label, options), options);
 
   /** Calls `listener` now, and after commits that change what `select` read. Returns an unsubscribe. */
   readonly watch: Memory['watch'] = (select, listener) => this.#replica.memory.watch(select, listener);

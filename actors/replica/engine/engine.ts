@@ -1,21 +1,21 @@
 import { nextBatchId } from '../../../machines/broadcaster.ts';
 import type { MachineName } from '../../../machines/catalogue.ts';
-import type { Effect, EffectOf, Notice, ReplicaEvent, Verdicts } from '../../../machines/events.ts';
+import type { Effect, EffectOf, Notice, ReplicaEvent } from '../../../machines/events.ts';
 import { type Format, NEWEST_FORMAT } from '../../../machines/format-versions.ts';
 import { canOpenSlot } from '../../../machines/proposer/slot-window.ts';
 import type { Dissenter } from '../../../machines/recovery/dissent.ts';
-import type { Slot, Value } from '../../../machines/vocabulary.ts';
+import type { Slot, Value, Verdicts } from '../../../machines/vocabulary.ts';
 import { ClusterMismatchError } from '../../errors.ts';
 import type { ReplicatedMemory, StateSize } from '../../memory/contract.ts';
 import type { Clock, Ports, Transport } from '../../ports.ts';
 import { NewerFormatError } from '../frame.ts';
 import { Installer } from '../log/installer.ts';
-import { type Certification, Ledger } from '../log/replicated-state.ts';
+import { type Certification, ReplicatedState } from '../log/replicated-state.ts';
 import type { SnapshotStream } from '../log/snapshot.ts';
 import type { Sender } from '../messaging/admission.ts';
-import { Post } from '../messaging/message-router.ts';
+import { MessageRouter } from '../messaging/message-router.ts';
 import type { Packet } from '../messaging/packet.ts';
-import { machineInputsOf, type Plan } from '../resolved-settings.ts';
+import { machineInputsOf, type ResolvedSettings } from '../resolved-settings.ts';
 import { Checkpointer } from '../storage/checkpointer.ts';
 import { type Recovered, StableStorage, type Standing } from '../storage/stable-storage.ts';
 import { MachineSystem } from './machine-system.ts';
@@ -45,17 +45,17 @@ export interface EngineOwner {
 /** Carries out what the machines decide. Work comes in turns: a packet, a tick, or some finished I/O. */
 export class Engine {
   readonly system: MachineSystem;
-  readonly ledger: Ledger;
+  readonly replicated: ReplicatedState;
   readonly storage: StableStorage;
   readonly checkpointer: Checkpointer;
   readonly installer: Installer;
   readonly observers = new Set<Observer>();
-  readonly #plan: Plan;
+  readonly #settings: ResolvedSettings;
   readonly #clock: Clock;
   readonly #transport: Transport;
   readonly #memory: ReplicatedMemory;
   readonly #owner: EngineOwner;
-  readonly #post: Post;
+  readonly #router: MessageRouter;
   readonly #upkeep: Upkeep;
   readonly #verdicts: Verdicts[] = [];
   #state: 'loading' | 'running' | 'halted' = 'loading';
@@ -63,34 +63,34 @@ export class Engine {
   /** The acceptor's latest write that no sync covers yet. */
   #unsyncedWrite: number | undefined;
 
-  constructor(plan: Plan, ports: Ports, memory: ReplicatedMemory, owner: EngineOwner) {
-    this.#plan = plan;
+  constructor(settings: ResolvedSettings, ports: Ports, memory: ReplicatedMemory, owner: EngineOwner) {
+    this.#settings = settings;
     this.#clock = ports.clock;
     this.#transport = ports.transport;
     this.#memory = memory;
     this.#owner = owner;
-    this.system = new MachineSystem(machineInputsOf(plan), (machine, event, effects) => {
+    this.system = new MachineSystem(machineInputsOf(settings), (machine, event, effects) => {
       for (const observer of this.observers) observer.step?.(machine, event, effects);
       for (const effect of effects) this.#perform(effect.type, effect);
     });
-    this.ledger = new Ledger(memory, plan.life, plan.tableSizes.fieldsPerGeneration);
-    this.storage = new StableStorage(ports.store, plan.claim, plan.life);
-    this.checkpointer = new Checkpointer(this, this.storage, plan.tuning.checkpointBytes);
-    this.#upkeep = new Upkeep(plan, this.system, this.ledger, memory);
-    this.#post = new Post(plan, this.system, ports.transport, {
-      ledger: this.ledger,
+    this.replicated = new ReplicatedState(memory, settings.life, settings.tableSizes.fieldsPerGeneration);
+    this.storage = new StableStorage(ports.store, settings.claim, settings.life);
+    this.checkpointer = new Checkpointer(this, this.storage, settings.tuning.checkpointBytes);
+    this.#upkeep = new Upkeep(settings, this.system, this.replicated, memory);
+    this.#router = new MessageRouter(settings, this.system, ports.transport, {
+      replicated: this.replicated,
       witnessed: this.storage.witnessed,
       readSnapshot: () => this.readSnapshot(),
     });
-    this.installer = new Installer(plan.id, this, this.#post);
+    this.installer = new Installer(settings.id, this, this.#router);
   }
 
   run({ token, cluster, seed, trust, votes, damaged, findings }: Recovered): void {
     if (this.#state !== 'loading') return;
     this.#state = 'running';
-    for (const { payloads } of votes) this.#post.payloads.addAll(payloads);
+    for (const { payloads } of votes) this.#router.payloads.addAll(payloads);
     const plainVotes = votes.map(({ slot, ballot, value }) => ({ slot, ballot, value }));
-    const { applied } = this.ledger;
+    const { applied } = this.replicated;
     this.#turn(() => {
       this.#lookForOlderPeers();
       this.system.dispatch({
@@ -109,13 +109,13 @@ export class Engine {
 
   /** Before a clean stop: a follower answers its callers before its vote has left for the leader. */
   sendWaiting(): void {
-    this.#guarded(() => this.#post.flush());
+    this.#guarded(() => this.#router.flush());
     this.storage.keepWitnessedVotes();
   }
 
   halt(): void {
     this.#state = 'halted';
-    this.ledger.closeSnapshots();
+    this.replicated.closeSnapshots();
     this.system.stop();
   }
 
@@ -125,14 +125,14 @@ export class Engine {
 
   receive(sender: Sender, packet: Packet): void {
     this.#upkeep.noteEnvelope(sender.id, packet);
-    if (!this.isOverloaded) this.#turn(() => this.#post.receive(sender, packet));
+    if (!this.isOverloaded) this.#turn(() => this.#router.receive(sender, packet));
   }
 
   tick(missed = 0): void {
     this.#turn(() => {
       this.#lookForOlderPeers();
       this.system.dispatch({ type: 'tick', missed });
-      this.#post.tick();
+      this.#router.tick();
       this.#upkeep.tick();
       this.storage.keepWitnessedVotes();
       this.storage.sync().catch(this.#owner.fail);
@@ -147,22 +147,22 @@ export class Engine {
   }
 
   raiseFormat(format: Format): void {
-    if (format <= this.ledger.format) return;
+    if (format <= this.replicated.format) return;
     if (format > NEWEST_FORMAT) throw new NewerFormatError(format);
-    this.ledger.raiseFormat(format);
+    this.replicated.raiseFormat(format);
     this.announceFormat();
   }
 
   /** From here on, nothing that is stored or sent may pass for an older format. */
   announceFormat(): void {
-    const { format } = this.ledger;
+    const { format } = this.replicated;
     this.storage.raiseFormat(format);
     this.#transport.raiseFormat?.(format);
     this.system.dispatch({ type: 'formatRaised', format });
   }
 
   #lookForOlderPeers(): void {
-    if (this.ledger.format === NEWEST_FORMAT) return;
+    if (this.replicated.format === NEWEST_FORMAT) return;
     const arePresent = (this.#transport.olderPeers?.().length ?? 0) > 0;
     if (arePresent !== this.system.snapshotOf('recovery').context.upgrade.hasOlderPeers)
       this.system.dispatch({ type: 'olderPeers', arePresent });
@@ -173,7 +173,7 @@ export class Engine {
   }
 
   readSnapshot(): SnapshotStream {
-    return this.ledger.readSnapshot(this.system.snapshotOf('certifier').context.sessions);
+    return this.replicated.readSnapshot(this.system.snapshotOf('certifier').context.sessions);
   }
 
   standing(): Standing {
@@ -181,12 +181,12 @@ export class Engine {
     const { promised, mustLearnThrough, votes } = acceptor.context;
     return {
       trust: acceptor.matches('passive') ? null : { ballot: promised, through: mustLearnThrough },
-      votes: votes.map((vote) => ({ ...vote, payloads: this.#post.payloads.of(vote.value) })),
+      votes: votes.map((vote) => ({ ...vote, payloads: this.#router.payloads.of(vote.value) })),
     };
   }
 
   get retainedSlots(): number {
-    const { first, last } = this.#post.server.log;
+    const { first, last } = this.#router.server.log;
     return last - first + 1;
   }
 
@@ -213,7 +213,7 @@ export class Engine {
   }
 
   #endTurn(): void {
-    this.ledger.publish();
+    this.replicated.publish();
     this.#owner.turnEnded();
   }
 
@@ -232,15 +232,15 @@ export class Engine {
     if (isSlotDue) this.#openSlots();
     if (this.checkpointer.isDue) this.#wantCheckpoint();
     this.#syncVotes();
-    this.#post.flush();
+    this.#router.flush();
     this.#endTurn();
   }
 
   #openSlots(): void {
-    const { applied } = this.ledger;
+    const { applied } = this.replicated;
     this.system.dispatch({ type: 'flush' });
     // A lone voter that stores nothing has decided them already, so no later turn would submit what waits.
-    if (this.ledger.applied > applied) this.scheduleFlush();
+    if (this.replicated.applied > applied) this.scheduleFlush();
   }
 
   /** Returns whether there were any. */
@@ -250,9 +250,9 @@ export class Engine {
       const broadcaster = this.system.snapshotOf('broadcaster');
       if (!broadcaster.matches({ routed: 'open' })) break;
       const batch = nextBatchId(broadcaster.context);
-      const bytes = this.ledger.seal(batch, this.#plan.tuning.batchBytes);
+      const bytes = this.replicated.seal(batch, this.#settings.tuning.batchBytes);
       if (this.#state !== 'running') break;
-      this.#post.payloads.add(batch, bytes);
+      this.#router.payloads.add(batch, bytes);
       this.system.dispatch({ type: 'submit', size: bytes.length });
       hasSubmitted = true;
     }
@@ -276,7 +276,7 @@ export class Engine {
   }
 
   readonly #performers: { [Type in Effect['type']]: (effect: EffectOf<Type>) => unknown } = {
-    send: (effect) => this.#post.send(effect),
+    send: (effect) => this.#router.send(effect),
     tell: ({ signal }) => {
       if (signal.type === 'decided') this.#log(signal.slot, signal.value);
       // A batch that counted must be settled before its session's expiry drops the rest.
@@ -287,10 +287,10 @@ export class Engine {
     certify: (effect) => this.#certify(effect),
     finishSlot: ({ slot }) => {
       this.#reportVerdicts();
-      this.ledger.finishSlot(slot);
+      this.replicated.finishSlot(slot);
       this.checkpointer.noteSize();
     },
-    settle: (effect) => this.ledger.settle(effect),
+    settle: (effect) => this.replicated.settle(effect),
     raiseFormat: ({ format }) => this.raiseFormat(format),
     collect: () => this.#memory.collect(),
     setLimit: ({ bytes }) => this.#memory.setLimit(bytes),
@@ -320,7 +320,7 @@ export class Engine {
 
   #store({ write, entry }: EffectOf<'store'>): void {
     if (this.storage.storesVotes) {
-      this.storage.append(entry, entry.type === 'voted' ? this.#post.payloads.of(entry.value) : undefined);
+      this.storage.append(entry, entry.type === 'voted' ? this.#router.payloads.of(entry.value) : undefined);
       this.#unsyncedWrite = write;
     } else {
       this.system.dispatch({ type: 'stored', write });
@@ -328,13 +328,13 @@ export class Engine {
   }
 
   #log(slot: Slot, value: Value): void {
-    const payloads = this.#post.payloads.of(value);
-    this.#post.server.log.append(value, payloads);
+    const payloads = this.#router.payloads.of(value);
+    this.#router.server.log.append(value, payloads);
     if (this.#state !== 'loading') this.storage.appendDecided(slot, value, payloads);
   }
 
   #certify({ slot, batch }: EffectOf<'certify'>): void {
-    const certification = this.ledger.certify(slot, batch, this.#post.payloads.get(batch));
+    const certification = this.replicated.certify(slot, batch, this.#router.payloads.get(batch));
     for (const observer of this.observers) observer.certified?.(certification);
     this.#verdicts.push({ batch, judged: certification.judged, aborted: certification.aborted });
   }

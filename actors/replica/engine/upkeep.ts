@@ -2,24 +2,29 @@ import { COMMAND_TO_COLLECT, commandToLimit } from '../../../machines/certifier/
 import { FIRST_FORMAT } from '../../../machines/format-versions.ts';
 import { type BatchId, isVoter, type ReplicaId } from '../../../machines/vocabulary.ts';
 import type { ReplicatedMemory } from '../../memory/contract.ts';
-import type { Ledger } from '../log/replicated-state.ts';
+import type { ReplicatedState } from '../log/replicated-state.ts';
 import type { Envelope } from '../messaging/packet.ts';
-import type { Plan } from '../resolved-settings.ts';
+import type { ResolvedSettings } from '../resolved-settings.ts';
 import type { MachineSystem } from './machine-system.ts';
 
 /** Gives a leader the commands that keep memory in bounds: to end a collection, and to set the state's limit. */
 export class Upkeep {
-  readonly #plan: Plan;
+  readonly #settings: ResolvedSettings;
   readonly #system: MachineSystem;
-  readonly #ledger: Ledger;
+  readonly #replicated: ReplicatedState;
   readonly #memory: ReplicatedMemory;
   /** What each other voter last said that it has room for. */
   readonly #limits = new Map<ReplicaId, number>();
 
-  constructor(plan: Plan, system: MachineSystem, ledger: Ledger, memory: ReplicatedMemory) {
-    this.#plan = plan;
+  constructor(
+    settings: ResolvedSettings,
+    system: MachineSystem,
+    replicated: ReplicatedState,
+    memory: ReplicatedMemory,
+  ) {
+    this.#settings = settings;
     this.#system = system;
-    this.#ledger = ledger;
+    this.#replicated = replicated;
     this.#memory = memory;
   }
 
@@ -37,7 +42,7 @@ export class Upkeep {
   /** Before slots are opened, so that a new cluster has its limit from its first slot on. */
   reviewLimit(): void {
     if (!this.#mayCommand) return;
-    const { stateLimit, claim } = this.#plan;
+    const { stateLimit, claim } = this.#settings;
     const inForce = this.#memory.size().limitBytes || Number.POSITIVE_INFINITY;
     const wanted = Math.min(stateLimit.bytes, ...this.#limits.values());
     // The limit in force may be that of a voter which is away, and would not survive its return.
@@ -47,10 +52,16 @@ export class Upkeep {
   }
 
   get #mayCommand(): boolean {
-    return this.#ledger.format > FIRST_FORMAT && this.#system.snapshotOf('proposer').value === 'leading';
+    return this.#replicated.format > FIRST_FORMAT && this.#system.snapshotOf('proposer').value === 'leading';
   }
 
   #propose(command: BatchId): void {
-    this.#system.dispatch({ type: 'forward', from: this.#plan.id, batch: command, size: 0, relayed: false });
+    this.#system.dispatch({
+      type: 'forward',
+      from: this.#settings.id,
+      batch: command,
+      size: 0,
+      relayed: false,
+    });
   }
 }

@@ -50,14 +50,14 @@ export const backupOfReplica = (stm: Stm): Backup => backupFrom(replicaOf(stm).e
  * can be certified, as long as its transactions ran on the decided log alone. Returns how many cannot.
  */
 function replayVotes(engine: Engine, votes: StoredVote[]): number {
-  const decided = engine.ledger.applied;
+  const decided = engine.replicated.applied;
   const ranOnDecidedLog = ({ value, payloads }: StoredVote): boolean =>
     value.every((batch) =>
-      engine.ledger.chainsIn(blobIn(payloads, batch)).every(({ start }) => start <= decided),
+      engine.replicated.chainsIn(blobIn(payloads, batch)).every(({ start }) => start <= decided),
     );
   const inOrder = votes.toSorted((a, b) => a.slot - b.slot);
   for (const [index, vote] of inOrder.entries()) {
-    if (vote.slot !== engine.ledger.applied + 1 || !ranOnDecidedLog(vote)) return votes.length - index;
+    if (vote.slot !== engine.replicated.applied + 1 || !ranOnDecidedLog(vote)) return votes.length - index;
     engine.installer.replay(vote.slot, vote.value, vote.payloads);
   }
   return 0;
@@ -70,7 +70,7 @@ export async function backupOfStore(store: Store, clock: Clock): Promise<Backup 
   const leftOut = replayVotes(engine, votes);
   if (leftOut > 0)
     findings.push(`${leftOut} later slots are left out, as it is not known what preceded them`);
-  if (engine.ledger.applied === 0) {
+  if (engine.replicated.applied === 0) {
     throw new StorageError(`The store holds no state that can be read. ${findings.join('; ')}`.trimEnd());
   }
   return { ...backupFrom(engine), findings };

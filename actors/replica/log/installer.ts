@@ -3,36 +3,47 @@ import type { EffectOf } from '../../../machines/events.ts';
 import type { Format } from '../../../machines/format-versions.ts';
 import type { ReplicaId, Slot, Value } from '../../../machines/vocabulary.ts';
 import { MalformedDataError } from '../../errors.ts';
-import type { Engine } from '../engine/engine.ts';
+import type { MachineSystem } from '../engine/machine-system.ts';
 import type { Blobs } from '../frame.ts';
-import type { Post } from '../messaging/message-router.ts';
+import type { MessageRouter } from '../messaging/message-router.ts';
+import type { Checkpointer } from '../storage/checkpointer.ts';
 import type { ReplayTarget } from '../storage/loader.ts';
+import type { ReplicatedState } from './replicated-state.ts';
 import type { AssembledSnapshot, SnapshotAssembly } from './snapshot.ts';
+
+/** What an installer needs of the engine. */
+interface InstallerHost {
+  readonly system: MachineSystem;
+  readonly replicated: ReplicatedState;
+  readonly checkpointer: Checkpointer;
+  raiseFormat(format: Format): void;
+  announceFormat(): void;
+}
 
 /** Puts in place the state that comes from the replica's own store, or from a peer's snapshot. */
 export class Installer implements ReplayTarget {
   readonly #id: ReplicaId;
-  readonly #engine: Engine;
-  readonly #post: Post;
+  readonly #engine: InstallerHost;
+  readonly #router: MessageRouter;
   #incoming: SnapshotAssembly | undefined;
 
-  constructor(id: ReplicaId, engine: Engine, post: Post) {
+  constructor(id: ReplicaId, engine: InstallerHost, router: MessageRouter) {
     this.#id = id;
     this.#engine = engine;
-    this.#post = post;
+    this.#router = router;
   }
 
   assembleSnapshot(): SnapshotAssembly {
-    return this.#engine.ledger.assembleSnapshot();
+    return this.#engine.replicated.assembleSnapshot();
   }
 
   install(snapshot: AssembledSnapshot, from: ReplicaId | null = null): void {
-    const { ledger, checkpointer, system } = this.#engine;
-    const formatBefore = ledger.format;
-    ledger.install(snapshot);
-    if (ledger.format > formatBefore) this.#engine.announceFormat();
+    const { replicated, checkpointer, system } = this.#engine;
+    const formatBefore = replicated.format;
+    replicated.install(snapshot);
+    if (replicated.format > formatBefore) this.#engine.announceFormat();
     checkpointer.noteInstalled(snapshot.slot);
-    this.#post.server.log.restartAfter(snapshot.slot);
+    this.#router.server.log.restartAfter(snapshot.slot);
     system.dispatch({ type: 'installed', slot: snapshot.slot, sessions: snapshot.sessions, from });
   }
 
@@ -42,7 +53,7 @@ export class Installer implements ReplayTarget {
 
   /** Stored slots pass through the same learner and certifier as new ones. */
   replay(slot: Slot, value: Value, payloads: Blobs): void {
-    this.#post.payloads.addAll(payloads);
+    this.#router.payloads.addAll(payloads);
     this.#engine.system.dispatch({
       type: 'entries',
       from: this.#id,
@@ -50,15 +61,15 @@ export class Installer implements ReplayTarget {
       values: [value],
       decided: slot,
     });
-    this.#post.tidyIfDue();
+    this.#router.tidyIfDue();
   }
 
   loadChunk({ from, last, bytes }: EffectOf<'loadChunk'>): void {
-    const { ledger, system } = this.#engine;
+    const { replicated, system } = this.#engine;
     this.#incoming ??= this.assembleSnapshot();
     try {
       const snapshot = this.#incoming.add(bytes);
-      if (snapshot && snapshot.slot > ledger.applied) this.#installIfItContinues(snapshot, from);
+      if (snapshot && snapshot.slot > replicated.applied) this.#installIfItContinues(snapshot, from);
       else if (last) system.dispatch({ type: 'transferFailed' });
     } catch (error) {
       if (!(error instanceof MalformedDataError)) throw error;
@@ -68,12 +79,12 @@ export class Installer implements ReplayTarget {
 
   /** A peer too far ahead to compare digests must still not wipe out commits that only this replica has. */
   #installIfItContinues(snapshot: AssembledSnapshot, from: ReplicaId): void {
-    const { ledger, system } = this.#engine;
+    const { replicated, system } = this.#engine;
     if (continues(snapshot.sessions, system.snapshotOf('certifier').context.sessions)) {
       this.install(snapshot, from);
     } else {
       system.dispatch({ type: 'transferFailed' });
-      this.#post.noteSenderDiffers(from, ledger.applied);
+      this.#router.noteSenderDiffers(from, replicated.applied);
     }
   }
 

@@ -28,7 +28,7 @@ function verdictsOf({ judged, outcome: aborted }: { judged: number; outcome: num
 }
 
 /** The objects, the write history, the format and the digest, which move from slot to slot as one. */
-export class Ledger {
+export class ReplicatedState {
   applied: Slot = 0;
   format: Format = FIRST_FORMAT;
   commits = 0;

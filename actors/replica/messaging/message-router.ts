@@ -5,12 +5,12 @@ import { isVoter, type Life, type ReplicaId, type Slot } from '../../../machines
 import type { Transport } from '../../ports.ts';
 import type { MachineSystem } from '../engine/machine-system.ts';
 import { CatchUpServer } from '../log/catch-up-server.ts';
-import type { Ledger } from '../log/replicated-state.ts';
+import type { ReplicatedState } from '../log/replicated-state.ts';
 import type { SnapshotStream } from '../log/snapshot.ts';
-import type { Plan } from '../resolved-settings.ts';
+import type { ResolvedSettings } from '../resolved-settings.ts';
 import { admits, type Sender } from './admission.ts';
 import { batchesIn, type Packet } from './packet.ts';
-import { Outbox } from './packet-builder.ts';
+import { PacketBuilder } from './packet-builder.ts';
 import { Payloads } from './payloads.ts';
 import type { WitnessedVotes } from './witnessed-votes.ts';
 
@@ -19,34 +19,34 @@ const ABOUT_THE_SENDER: ReadonlySet<Message['type']> = new Set(['hello', 'introd
 
 /** The state that a replica shows its peers, and checks theirs against. */
 export interface OwnState {
-  ledger: Ledger;
+  replicated: ReplicatedState;
   witnessed: WitnessedVotes;
   readSnapshot(): SnapshotStream;
 }
 
 /** Takes messages to the machines and from them. The bytes of the batches that they name stay here. */
-export class Post {
+export class MessageRouter {
   readonly payloads = new Payloads();
   readonly server: CatchUpServer;
-  readonly #plan: Plan;
+  readonly #settings: ResolvedSettings;
   readonly #system: MachineSystem;
-  readonly #outbox: Outbox;
+  readonly #packets: PacketBuilder;
   readonly #own: OwnState;
   /** Of the packet that is being handed in. */
   #senderLife: Life = '';
 
-  constructor(plan: Plan, system: MachineSystem, transport: Transport, own: OwnState) {
+  constructor(settings: ResolvedSettings, system: MachineSystem, transport: Transport, own: OwnState) {
     this.#own = own;
-    this.#plan = plan;
+    this.#settings = settings;
     this.#system = system;
-    this.#outbox = new Outbox(transport);
+    this.#packets = new PacketBuilder(transport);
     this.server = new CatchUpServer({
-      retainedLogBytes: plan.tuning.retainedLogBytes,
-      stateLimitBytes: plan.stateLimit.bytes,
-      patienceTicks: TRANSFER_PATIENCE_FACTOR * plan.patienceTicks,
-      waitsForVoters: plan.claim.failureModel === 'RamHeterogeneous',
+      retainedLogBytes: settings.tuning.retainedLogBytes,
+      stateLimitBytes: settings.stateLimit.bytes,
+      patienceTicks: TRANSFER_PATIENCE_FACTOR * settings.patienceTicks,
+      waitsForVoters: settings.claim.failureModel === 'RamHeterogeneous',
       readSnapshot: own.readSnapshot,
-      send: (to, message, payloads) => this.#outbox.add(to, message, payloads),
+      send: (to, message, payloads) => this.#packets.add(to, message, payloads),
     });
   }
 
@@ -78,34 +78,34 @@ export class Post {
     if (voted && isVoter(from)) this.#own.witnessed.note(from, voted);
     if (!digest) return undefined;
     const [slot, theirs] = digest;
-    return (this.#own.ledger.digests.at(slot) ?? theirs) === theirs ? undefined : slot;
+    return (this.#own.replicated.digests.at(slot) ?? theirs) === theirs ? undefined : slot;
   }
 
   send({ to, message }: EffectOf<'send'>): void {
-    const { id, claim } = this.#plan;
+    const { id, claim } = this.#settings;
     if (message.type === 'accepted') this.#own.witnessed.note(id, [message.ballot, message.slot]);
     if (to === id || to === 'voters') this.#system.dispatch({ from: id, ...message });
     if (to === 'clients') {
-      for (const client of this.server.clients) this.#outbox.add(client, message);
+      for (const client of this.server.clients) this.#packets.add(client, message);
     } else if (typeof to === 'number' ? to !== id : claim.members.length !== 1) {
       const batches = batchesIn(message);
       const payloads = batches.length > 0 ? this.payloads.of(batches) : undefined;
-      this.#outbox.add(to === 'voters' ? 'others' : to, message, payloads);
+      this.#packets.add(to === 'voters' ? 'others' : to, message, payloads);
     }
   }
 
   flush(): void {
     this.server.answer();
-    const { id, life, stateLimit } = this.#plan;
-    const { ledger, witnessed } = this.#own;
+    const { id, life, stateLimit } = this.#settings;
+    const { replicated, witnessed } = this.#own;
     const envelope = {
       cluster: this.#clusterId,
       life,
-      digest: ledger.digests.latest,
+      digest: replicated.digests.latest,
       voted: witnessed.of(id),
       room: isVoter(id) && Number.isFinite(stateLimit.bytes) ? stateLimit.bytes : undefined,
     };
-    this.#outbox.flush(envelope, ledger.format);
+    this.#packets.flush(envelope, replicated.format);
     this.tidyIfDue();
   }
 

@@ -16,7 +16,7 @@ interface Draft {
 }
 
 /** Gathers the messages of one turn, because a packet costs far more than a message. */
-export class Outbox {
+export class PacketBuilder {
   readonly #transport: Transport;
   #drafts = new Map<Addressee, Draft>();
   #recentBulky: { to: Addressee; subject: string }[] = [];

@@ -1,7 +1,7 @@
 import { bytesIn } from '../../../machines/broadcaster.ts';
 import { isVoter, type ReplicaId, type Slot } from '../../../machines/vocabulary.ts';
 import type { Engine } from '../engine/engine.ts';
-import type { Plan } from '../resolved-settings.ts';
+import type { ResolvedSettings } from '../resolved-settings.ts';
 import type { Tuning } from '../settings.ts';
 import type { TimedStore } from '../storage/timed-store.ts';
 import { DISK_HANGS, diagnose, hasOpenSlot, type Trouble } from './diagnosis.ts';
@@ -19,7 +19,7 @@ export const stallMsOf = ({ suspectMs }: Pick<Tuning, 'suspectMs'>): number =>
 
 /** Notices that a replica has stopped committing, and finds the cause. The protocol never consults it. */
 export class StallMonitor {
-  readonly #plan: Plan;
+  readonly #settings: ResolvedSettings;
   readonly #engine: Engine;
   readonly #probe: () => void;
   readonly #disk: WaitCounter;
@@ -33,18 +33,18 @@ export class StallMonitor {
   #linkLostAt: Slot | undefined;
 
   /** `probe` sends an empty batch through the log. */
-  constructor(plan: Plan, engine: Engine, store: TimedStore, probe: () => void) {
-    this.#plan = plan;
+  constructor(settings: ResolvedSettings, engine: Engine, store: TimedStore, probe: () => void) {
+    this.#settings = settings;
     this.#engine = engine;
     this.#probe = probe;
-    const limitTicks = Math.ceil(stallMsOf(plan.tuning) / plan.tuning.heartbeatMs);
+    const limitTicks = Math.ceil(stallMsOf(settings.tuning) / settings.tuning.heartbeatMs);
     this.#disk = new WaitCounter(limitTicks, {
       isPending: () => store.unfinished > 0,
       progress: () => store.finished,
     });
     this.#log = new WaitCounter(limitTicks, {
       isPending: () => this.#expectsSlot(),
-      progress: () => engine.ledger.applied,
+      progress: () => engine.replicated.applied,
     });
     this.#ownBatch = new WaitCounter(QUEUEING_FACTOR * limitTicks, {
       isPending: () => this.#broadcaster.outstanding.length > 0,
@@ -61,7 +61,7 @@ export class StallMonitor {
   /** A replica whose disk hangs may well go on committing, through the disks of the others. */
   get diskTrouble(): Trouble | undefined {
     // The stall that a disk has caused ends a moment after the disk's own, and needs no other explanation.
-    const hasJustRecovered = this.#ticks - this.#diskHungAtTick < this.#plan.patienceTicks;
+    const hasJustRecovered = this.#ticks - this.#diskHungAtTick < this.#settings.patienceTicks;
     return this.#disk.isOverdue() || (hasJustRecovered && this.#isStalled()) ? DISK_HANGS : undefined;
   }
 
@@ -74,8 +74,8 @@ export class StallMonitor {
    * So one that loses its link twice at the same slot tries the log for itself.
    */
   noteLinkDown(peer: ReplicaId): void {
-    if (!this.#heardAtTick.delete(peer) || this.#plan.claim.id !== null) return;
-    const { applied } = this.#engine.ledger;
+    if (!this.#heardAtTick.delete(peer) || this.#settings.claim.id !== null) return;
+    const { applied } = this.#engine.replicated;
     if (this.#linkLostAt === applied) this.#probe();
     this.#linkLostAt = applied;
   }
@@ -90,7 +90,7 @@ export class StallMonitor {
     // Leaders and links come and go during a stall, so another diagnosis has to last before it is shown.
     const isInDoubt = found && this.#stall && found.reason !== this.#stall.reason;
     this.#ticksInDoubt = isInDoubt ? this.#ticksInDoubt + 1 : 0;
-    if (isInDoubt && this.#ticksInDoubt <= this.#plan.patienceTicks) return;
+    if (isInDoubt && this.#ticksInDoubt <= this.#settings.patienceTicks) return;
     this.#stall = found;
     this.#ticksInDoubt = 0;
   }
@@ -107,12 +107,12 @@ export class StallMonitor {
   #isStalled(): boolean {
     const [open] = this.#engine.system.snapshotOf('proposer').context.window.open;
     const bytes = Math.max(open?.bytes ?? 0, bytesIn(this.#broadcaster.outstanding));
-    const extraTicks = Math.floor(bytes / SLOW_BYTES_PER_MS / this.#plan.tuning.heartbeatMs);
+    const extraTicks = Math.floor(bytes / SLOW_BYTES_PER_MS / this.#settings.tuning.heartbeatMs);
     return this.#log.isOverdue(extraTicks) || this.#ownBatch.isOverdue(extraTicks);
   }
 
   #diagnose(): Trouble {
-    const { claim, patienceTicks } = this.#plan;
+    const { claim, patienceTicks } = this.#settings;
     const heard = [...this.#heardAtTick]
       .filter(([, tick]) => this.#ticks - tick < patienceTicks)
       .map(([peer]) => peer);

@@ -4,7 +4,7 @@ import { hasLostItsMajority, likeMinded } from '../../../machines/recovery/rules
 import { majorityOf, ownerOf, type ReplicaId } from '../../../machines/vocabulary.ts';
 import type { Engine } from '../engine/engine.ts';
 import type { MachineSystem } from '../engine/machine-system.ts';
-import type { Plan } from '../resolved-settings.ts';
+import type { ResolvedSettings } from '../resolved-settings.ts';
 import { listOf, type Trouble } from './diagnosis.ts';
 import { explainDivergence, explainHoldouts } from './explanations.ts';
 import type { StallMonitor } from './stall-monitor.ts';
@@ -85,12 +85,12 @@ function waitOf(
 }
 
 export function readStatus(
-  { claim }: Plan,
+  { claim }: ResolvedSettings,
   engine: Engine,
   lifecycle: Lifecycle,
   monitor: StallMonitor,
 ): Status {
-  const { system, ledger, storage } = engine;
+  const { system, replicated, storage } = engine;
   const machinesPhase = lifecycle.phase ?? phaseOf(system);
   const obstacle = COMMITTING_PHASES.includes(machinesPhase) ? monitor.obstacle : undefined;
   const phase = machinesPhase === 'running' && obstacle ? 'suspended' : machinesPhase;
@@ -109,16 +109,16 @@ export function readStatus(
     role: claim.id === null ? 'non-voter' : voterRole,
     leader: route && ownerOf(route.ballot),
     ballot: route?.ballot ?? system.snapshotOf('proposer').context.ballot,
-    applied: ledger.applied,
+    applied: replicated.applied,
     checkpointed: storage.checkpointed,
-    commits: ledger.commits,
-    aborts: ledger.aborts,
+    commits: replicated.commits,
+    aborts: replicated.aborts,
     stateBytes: size.bytes,
     maxStateBytes: size.limitBytes || null,
     clusterId: cluster?.id ?? null,
     members: [...(cluster ?? claim).members],
     failureModel: (cluster ?? claim).failureModel,
-    format: ledger.format,
+    format: replicated.format,
     upgradeWaitsFor: cluster && explainHoldouts(system.snapshotOf('recovery').context),
   };
 }

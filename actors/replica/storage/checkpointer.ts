@@ -1,8 +1,18 @@
+import type { Notice } from '../../../machines/events.ts';
 import type { Slot } from '../../../machines/vocabulary.ts';
 import { NotRunningError } from '../../errors.ts';
-import type { Engine } from '../engine/engine.ts';
-import type { StableStorage } from './stable-storage.ts';
+import type { StateSize } from '../../memory/contract.ts';
+import type { SnapshotStream } from '../log/snapshot.ts';
+import type { StableStorage, Standing } from './stable-storage.ts';
 import { StaleCheckpoints } from './stale-checkpoints.ts';
+
+/** What a checkpointer needs of the engine. */
+interface CheckpointSource {
+  stateSize(): StateSize;
+  readSnapshot(): SnapshotStream;
+  standing(): Standing;
+  notify(notice: Notice): void;
+}
 
 interface CommitRequest {
   data: Uint8Array;
@@ -12,7 +22,7 @@ interface CommitRequest {
 
 /** Writes the checkpoints that the recovery machine asks for, with the application's commit if one waits. */
 export class Checkpointer {
-  readonly #engine: Engine;
+  readonly #engine: CheckpointSource;
   readonly #storage: StableStorage;
   readonly #minimumBytes: number;
   readonly #stale: StaleCheckpoints;
@@ -21,7 +31,7 @@ export class Checkpointer {
   #installed: Slot = 0;
   #isClosed = false;
 
-  constructor(engine: Engine, storage: StableStorage, minimumBytes: number) {
+  constructor(engine: CheckpointSource, storage: StableStorage, minimumBytes: number) {
     this.#engine = engine;
     this.#storage = storage;
     this.#minimumBytes = minimumBytes;

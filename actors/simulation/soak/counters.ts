@@ -65,7 +65,7 @@ const STEP_SIGNS: Record<MachineName, Signs<MachineStep>> = {
     'checkpoint with evicted sessions installed': ({ event }) =>
       event.type === 'installed' && event.sessions.evictedThrough > 0,
     'checkpoint with a pruned write history installed': ({ event, engine }) =>
-      event.type === 'installed' && engine.ledger.history.forgottenThrough > 0,
+      event.type === 'installed' && engine.replicated.history.forgottenThrough > 0,
     'duplicate or early batch skipped': ({ event, effects }) =>
       event.type === 'decided' &&
       effects.filter(({ type }) => type === 'certify').length < event.value.length,
@@ -89,7 +89,7 @@ const STEP_SIGNS: Record<MachineName, Signs<MachineStep>> = {
 const CERTIFICATION_SIGNS: Signs<Certification & { engine: Engine }> = {
   'abort for a write that may have been forgotten': ({ aborts, engine }) =>
     aborts.some(
-      (abort) => abort.cause === 'conflict' && abort.writtenAt === engine.ledger.history.forgottenThrough,
+      (abort) => abort.cause === 'conflict' && abort.writtenAt === engine.replicated.history.forgottenThrough,
     ),
   'chain certified': ({ chains }) => chains.some(({ transactions }) => transactions.length > 1),
   'abort for a conflict': ({ aborts }) => aborts.some(({ cause }) => cause === 'conflict'),

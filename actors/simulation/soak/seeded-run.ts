@@ -231,7 +231,7 @@ class Script {
   }
 
   #appliedBy(id: ReplicaId): Slot {
-    return replicaOf(this.cluster.stm(id)).engine.ledger.applied;
+    return replicaOf(this.cluster.stm(id)).engine.replicated.applied;
   }
 
   async #sleep(delayMs: number): Promise<void> {

@@ -4,8 +4,8 @@ import { explore } from '../../../actors/exploration/explore.ts';
 import { ownerOf } from '../../../machines/vocabulary.ts';
 import { QUICK } from './bounds.ts';
 
-const votesIn = ({ deeds }) => [...deeds].flatMap(({ vote }) => vote ?? []);
-const decisionsIn = ({ deeds }) => [...deeds].filter(({ type }) => type === 'decision');
+const votesIn = ({ actions }) => [...actions].flatMap(({ vote }) => vote ?? []);
+const decisionsIn = ({ actions }) => [...actions].filter(({ type }) => type === 'decision');
 
 /** A batch is named after the voter that was given it. */
 const isInherited = ({ ballot, value }) => value.some((batch) => !batch.startsWith(`v${ownerOf(ballot)}`));

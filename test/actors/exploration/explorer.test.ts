@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { assign, emit } from 'xstate';
 import { explore } from '../../../actors/exploration/explore.ts';
-import { DeedTable, keyOf } from '../../../actors/exploration/recorded-actions.ts';
+import { ActionTable, keyOf } from '../../../actors/exploration/recorded-actions.ts';
 import { movesOf } from '../../../actors/exploration/views.ts';
 import { Voter } from '../../../actors/exploration/voter.ts';
 import { machines } from '../../../machines/catalogue.ts';
@@ -101,22 +101,22 @@ describe('finds a counterexample', () => {
 
 /** Tries every move of every voter in every state, without any of the explorer's shortcuts. */
 function searchNaively(bounds) {
-  const table = new DeedTable();
+  const table = new ActionTable();
   const voters = bounds.voters.map(
     (_, id) => new Voter(id, { ...bounds, deliversLateMessages: true }, machines, table),
   );
-  const start = { states: voters.map((voter) => voter.start()), deeds: new Set() };
+  const start = { states: voters.map((voter) => voter.start()), actions: new Set() };
   const found = new Map([['start', start]]);
-  for (const { states, deeds } of found.values()) {
+  for (const { states, actions } of found.values()) {
     for (const voter of voters) {
-      for (const move of movesOf(voter, deeds)) {
+      for (const move of movesOf(voter, actions)) {
         const result = voter.apply(states[voter.id], move);
         if (!result) continue;
         const next = {
           states: states.with(voter.id, result.state),
-          deeds: new Set([...deeds, ...result.deeds]),
+          actions: new Set([...actions, ...result.actions]),
         };
-        found.set(`${next.states.map(({ id }) => id)} ${keyOf(next.deeds)}`, next);
+        found.set(`${next.states.map(({ id }) => id)} ${keyOf(next.actions)}`, next);
       }
     }
   }

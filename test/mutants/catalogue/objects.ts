@@ -53,7 +53,7 @@ const MISSED_CONFLICTS = [
   mutant(
     'date-copy-not-read',
     'Copying a Date with `new Date` is not a read.',
-    'actors/memory/handles/handle.ts',
+    'actors/memory/handles/exposure.ts',
     ["if (cell.type.kind === 'date') track(cell, 0);", ''],
   ),
   mutant('removed-elements-not-read', 'A pop or splice has not read what it returns.', ACCESS, [

@@ -39,7 +39,7 @@ export const MUTANTS = [
       'A checkpoint leaves out open votes.',
       'actors/replica/engine/engine.ts',
       [
-        'votes: votes.map((vote) => ({ ...vote, payloads: this.#post.payloads.of(vote.value) })),',
+        'votes: votes.map((vote) => ({ ...vote, payloads: this.#router.payloads.of(vote.value) })),',
         'votes: [],',
       ],
     ),

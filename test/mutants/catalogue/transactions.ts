@@ -96,7 +96,7 @@ const CONTENTION = caughtBy('test/actors/memory/scheduling/contention.test.ts', 
     'held-call-blocks-its-reads',
     'A call that gives way holds up writes to what it read.',
     'actors/memory/scheduling/deferred-calls.ts',
-    ['if (!this.#courtesy.holdsBack(call)) wanted', 'wanted'],
+    ['if (!this.#claims.holdsBack(call)) wanted', 'wanted'],
   ),
   mutant('claims-without-end', 'Claim after claim holds a call back for ever.', COURTESY, [
     'if (claim.madeAtMs > waitingSinceMs + LONGEST_WAIT_MS) break;',

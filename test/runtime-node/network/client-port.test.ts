@@ -9,7 +9,7 @@ import { describe, expect, onTestFinished, test } from 'vitest';
 import { Reporter } from '../../../actors/link/reporter.ts';
 import { CHUNK_BYTES } from '../../../actors/link/send-window.ts';
 import { nodeClock } from '../../../runtime-node/clock.ts';
-import { Gate } from '../../../runtime-node/network/access-rules.ts';
+import { AccessRules } from '../../../runtime-node/network/access-rules.ts';
 import { clientUrlOf, freePeers, freePorts } from '../../support/ports.ts';
 import { selfSigned } from '../certificate.ts';
 import { bytesOf, MIB, openClient, openVoter, openWire, runProgram, textOf, until } from '../harness.ts';
@@ -184,9 +184,9 @@ describe('access', () => {
     [{ authorize: () => false }, '127.0.0.1', {}, 'denied'],
     [{ authorize: () => true }, '127.0.0.1', {}, 'denied'],
   ])('with %o, %s sending %o: %s', async (options, remoteAddress, headers, expected) => {
-    const gate = new Gate({ ...options, reporter: new Reporter({}, nodeClock) });
+    const accessRules = new AccessRules({ ...options, reporter: new Reporter({}, nodeClock) });
     const request = { socket: { remoteAddress }, headers: { host: '127.0.0.1:3001', ...headers } };
-    const verdict = await gate.admit(request, '');
+    const verdict = await accessRules.admit(request, '');
     expect(verdict.refused ?? verdict).toBe(expected);
   });
 
