@@ -65,6 +65,22 @@ export class UpgradePendingError extends PaxosStmError {
   }
 }
 
+/** The voters or the leader cannot be changed as asked. Nothing was changed. */
+export class MembershipError extends PaxosStmError {
+  override name = 'MembershipError';
+  constructor(message: string) {
+    super('CHANGE_REFUSED', message);
+  }
+}
+
+/** This voter was removed from its cluster, and has stopped. */
+export class RemovedError extends PaxosStmError {
+  override name = 'RemovedError';
+  constructor(message: string) {
+    super('REMOVED', message);
+  }
+}
+
 /** Bytes from a peer or from the store are not what this version writes. */
 export class MalformedDataError extends PaxosStmError {
   override name = 'MalformedDataError';

@@ -4,10 +4,12 @@ export {
   ConfigurationError,
   DivergenceError,
   MalformedDataError,
+  MembershipError,
   NetworkError,
   NotRunningError,
   OutcomeUnknownError,
   PaxosStmError,
+  RemovedError,
   StorageError,
   UpgradePendingError,
 } from './errors.ts';

@@ -1,5 +1,6 @@
 import type { Format } from '../machines/format-versions.ts';
-import type { ReplicaId } from '../machines/vocabulary.ts';
+import type { Member } from '../machines/membership.ts';
+import type { Epoch, ReplicaId } from '../machines/vocabulary.ts';
 
 /** Everything a replica needs from its platform. Node, browsers and the simulation each supply one. */
 export interface Ports {
@@ -13,6 +14,21 @@ export interface Ports {
 }
 
 export type Access = 'read' | 'write';
+
+/** What a sender may do. A joiner has shown the voters' secret, and may also ask to become one. */
+export type Privilege = Access | 'join';
+
+/** Who this replica is and who the voters are, as far as it has heard. */
+export interface Roster {
+  /** `id` is `null` until a joiner has become a voter. A voter that was removed is missing from `voters`. */
+  own: { id: ReplicaId | null; address: string; since: Epoch };
+  epoch: Epoch;
+  /** Empty until a joiner has met a voter. */
+  voters: readonly Member[];
+  /** The addresses at the founding, which release 1 compares. Empty until a joiner has met a voter. */
+  founders: readonly string[];
+  clusterId: string | null;
+}
 
 /**
  * Carries packets. It may lose, repeat or reorder them, and drops rather than queue without bound.
@@ -34,12 +50,17 @@ export interface Transport {
   olderPeers?(): ReplicaId[];
   /** Tells the format in force, before `open` and whenever it rises. Peers that do not know it are refused. */
   raiseFormat?(format: Format): void;
+  /**
+   * Tells a voter or joiner whom to reach, before `open` and after every change. Links to voters that are
+   * not listed must be kept, since either side may be behind. Without this method the voters cannot change.
+   */
+  setRoster?(roster: Roster): void;
   close(): Promise<void>;
 }
 
 export interface TransportListener {
   /** The replica keeps views of `packet`, so its bytes must not be reused. */
-  receive(from: ReplicaId, packet: Uint8Array, access: Access): void;
+  receive(from: ReplicaId, packet: Uint8Array, access: Privilege): void;
   /** Hints that spare a timeout. Either may be wrong or missing. */
   linkUp(peer: ReplicaId): void;
   linkDown(peer: ReplicaId): void;

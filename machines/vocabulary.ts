@@ -10,6 +10,15 @@ export const ownerOf = (ballot: Ballot): ReplicaId => ballot % FIRST_NON_VOTER;
 export const ballotAbove = (ballot: Ballot, owner: ReplicaId): Ballot =>
   ballot - ownerOf(ballot) + FIRST_NON_VOTER + owner;
 
+/** Counts the changes of the voters. The founders vote in epoch 0. */
+export type Epoch = number;
+
+/** Each epoch has ballots of its own, all above those of earlier epochs. */
+const BALLOTS_PER_EPOCH = 1e10;
+export const epochOf = (ballot: Ballot): Epoch => Math.floor(ballot / BALLOTS_PER_EPOCH);
+/** Below every ballot of `epoch` that a voter can own. */
+export const floorOf = (epoch: Epoch): Ballot => epoch * BALLOTS_PER_EPOCH;
+
 /** A position in the log. The first slot is 1; 0 is "before anything". */
 export type Slot = number;
 

@@ -5,10 +5,10 @@ import {
   type CommonOptions,
   checkOptions,
   commonOptionEntries,
-  MAX_VOTERS,
   tuningOf,
   wholeNumber,
 } from '../actors/replica/settings.ts';
+import { MAX_VOTERS } from '../machines/membership.ts';
 
 /** The options of `createReplica`. Without `connect`, the tabs of this origin are the cluster. */
 export interface ReplicaOptions extends CommonOptions {

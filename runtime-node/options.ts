@@ -8,10 +8,10 @@ import {
   type CommonOptions,
   checkOptions,
   commonOptionEntries,
-  MAX_VOTERS,
   tuningOf,
   wholeNumber,
 } from '../actors/replica/settings.ts';
+import { MAX_VOTERS } from '../machines/membership.ts';
 import { keepsStateInStore } from '../machines/recovery/rules.ts';
 import { isLoopback, type PeerAddress, parsePeers } from './address.ts';
 

@@ -8,7 +8,6 @@ import type { Logger } from '../ports.ts';
 
 const KIB = 1024;
 const MIB = 1024 * KIB;
-export const MAX_VOTERS = 15;
 
 export interface Tuning {
   /** How many slots a leader keeps open at once. More shortens the wait on slow lines, and makes batches smaller. */
@@ -60,7 +59,11 @@ export interface ReplicaSettings extends CommonOptions {
   id: ReplicaId | null;
   /** One name per voter, the same on all of them. Empty on a non-voter. */
   members: readonly string[];
-  /** Lets a majority found the cluster without the other voters. */
+  /** In place of `id` and `members`, which are then `null` and empty: a voter that finds its id in its store. */
+  address?: string;
+  /** With `address` and an empty store: the transport reaches a cluster, which this replica is to join. */
+  joins?: boolean;
+  /** Lets a majority found the cluster without the other voters. With `address`, founds a cluster of one. */
   bootstrap?: boolean;
   tableSizes?: TableSizes;
 }

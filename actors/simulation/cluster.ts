@@ -1,4 +1,5 @@
 import * as v from 'valibot';
+import { MAX_VOTERS } from '../../machines/membership.ts';
 import { type FailureModel, FIRST_NON_VOTER, isVoter, type ReplicaId } from '../../machines/vocabulary.ts';
 import { messageOf, PaxosStmError } from '../errors.ts';
 import type { Access } from '../ports.ts';
@@ -7,7 +8,6 @@ import {
   type CommonOptions,
   checkOptions,
   commonOptionEntries,
-  MAX_VOTERS,
   type ReplicaSettings,
   TABLE_SIZES,
   type TableSizes,

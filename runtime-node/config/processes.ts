@@ -1,5 +1,5 @@
 import { messageOf } from '../../actors/errors.ts';
-import { MAX_VOTERS } from '../../actors/replica/settings.ts';
+import { MAX_VOTERS } from '../../machines/membership.ts';
 import { hostAndPort, isLoopback, type PeerAddress, parseAddress } from '../address.ts';
 import type { Entries } from './entries.ts';
 import type { Findings } from './findings.ts';

@@ -52,7 +52,7 @@ export async function openVoter(
     members: addresses.map(memberName),
     silenceMs: 20_000,
     reporter,
-    status: () => ({ ...status, commits: 5, aborts: 1 }),
+    status: () => ({ ...status, commits: 5, aborts: 1, stateBytes: 0 }),
     ...options,
   });
   onTestFinished(() => transport.close());

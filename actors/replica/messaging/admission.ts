@@ -1,7 +1,7 @@
 import { isCommand } from '../../../machines/certifier/commands.ts';
 import type { Message } from '../../../machines/messages.ts';
 import { isVoter, READER_MARK, type ReplicaId } from '../../../machines/vocabulary.ts';
-import type { Access } from '../../ports.ts';
+import type { Privilege } from '../../ports.ts';
 import type { Packet } from './packet.ts';
 
 const OPEN_TO_NON_VOTERS: ReadonlySet<Message['type']> = new Set([
@@ -17,7 +17,7 @@ const MAX_CLIENT_MESSAGES = 64;
 
 export interface Sender {
   id: ReplicaId;
-  access: Access;
+  access: Privilege;
 }
 
 /** Whether a well-formed message may reach the machines of a replica in `cluster`. */
