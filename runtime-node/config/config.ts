@@ -22,6 +22,7 @@ export interface Config {
   logPath: string;
   isLogPathGiven: boolean;
   tuning: Tuning;
+  maxStateBytes: number | undefined;
   bootstrap: boolean;
   format: Format | undefined;
   listenHost: string | undefined;
@@ -51,6 +52,7 @@ export function loadConfig(file: string, env: NodeJS.ProcessEnv = process.env): 
     logPath: logPath ?? resolve(dirname(file), DEFAULT_DATA_ROOT),
     isLogPathGiven: logPath !== undefined,
     tuning: tuningFrom(values, findings),
+    maxStateBytes: values.number('MaxStateBytes', optionEntries.maxStateBytes),
     bootstrap: values.boolean('Bootstrap') ?? false,
     format: values.number('Format', optionEntries.format),
     listenHost: values.text('ListenHost'),

@@ -13,6 +13,7 @@ const VARIABLE_BY_KEY = {
   FDSuspectTimeout: 'FD_SUSPECT_TIMEOUT',
   CheckpointBytes: 'CHECKPOINT_BYTES',
   RetainedLogBytes: 'RETAINED_LOG_BYTES',
+  MaxStateBytes: 'MAX_STATE_BYTES',
   Bootstrap: 'BOOTSTRAP',
   Format: 'FORMAT',
   ListenHost: 'LISTEN_HOST',

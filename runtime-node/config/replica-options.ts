@@ -52,6 +52,7 @@ export function voterOptionsOf(config: Config, id: number): ReplicaOptions {
     failureModel,
     bootstrap,
     format,
+    maxStateBytes: config.maxStateBytes,
     listenHost,
   };
 }

@@ -29,6 +29,7 @@ function shownPartOf({ tls, secret, ...config }: Config): object {
     failureModel: config.failureModel,
     logPath: config.logPath,
     ...config.tuning,
+    maxStateBytes: config.maxStateBytes ?? null,
     bootstrap: config.bootstrap,
     format: config.format ?? null,
     listenHost: config.listenHost ?? null,

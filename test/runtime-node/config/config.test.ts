@@ -91,7 +91,8 @@ describe("JPaxos's keys", () => {
   test('those that apply become options, and one warning lists the rest', () => {
     const config = load(`${ONE}process.1 = localhost:2022:3002:4002
       LogPath = logs\nWindowSize = 5\nBatchSize = 65507\nFDSendTimeout = 200\nFDSuspectTimeout = 1000
-      Network = TCP\nMaxBatchDelay = 10\nreplica.ForwardMaxBatchSize = 1450\nFDSendTimeout = 500`);
+      Network = TCP\nMaxBatchDelay = 10\nreplica.ForwardMaxBatchSize = 1450\nFDSendTimeout = 500
+      MaxStateBytes = 5000000`);
     expect(voterOptionsOf(config, 1)).toMatchObject({
       id: 1,
       peers: ['localhost:2021:3001', 'localhost:2022:3002'],
@@ -100,6 +101,7 @@ describe("JPaxos's keys", () => {
       batchBytes: 65507,
       heartbeatMs: 500,
       suspectMs: 1000,
+      maxStateBytes: 5_000_000,
     });
     expect(config.warnings).toEqual([
       expect.stringContaining('line 11: FDSendTimeout replaces the value from line 6'),
@@ -132,6 +134,7 @@ describe('a mistake is named with its line and its fix', () => {
     ['WindowSize = 0', 'WindowSize must be a whole number from 1 to 128, but is "0"'],
     ['BatchSize = 65.507', 'BatchSize must be a whole number'],
     ['FDSuspectTimeout = 900\nFDSendTimeout = 500', 'FDSuspectTimeout must be at least twice FDSendTimeout'],
+    ['MaxStateBytes = 64MB', 'MaxStateBytes must be a whole number from 1024'],
     ['Format = 3', 'Format must be a whole number from 1 to 2'],
     ['Fromat = 1', 'The key "Fromat" is unknown. Did you mean Format?'],
     ['Bootstrap = maybe', 'Bootstrap must be true or false'],

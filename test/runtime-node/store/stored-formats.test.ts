@@ -8,7 +8,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { tempFolder } from '../../support/temp-folder.ts';
 import { spawnNode } from '../cli/project.ts';
 
-const fixture = (name) => fileURLToPath(new URL(`../fixtures/${name}`, import.meta.url));
+const fixture = (name) => fileURLToPath(new URL(`../../fixtures/${name}`, import.meta.url));
 const FIXTURES = [
   { format: 1, stateHash: '97731fc341559779', clusterId: 'x2hgwfoyposm' },
   JSON.parse(readFileSync(fixture('format-2.json'), 'utf8')),
