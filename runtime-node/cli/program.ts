@@ -3,7 +3,7 @@ import { Command, CommanderError } from 'commander';
 import { logLevelOption } from './arguments.ts';
 import { COMMANDS } from './commands/index.ts';
 import { EXIT, exitCodeOf } from './exit-codes.ts';
-import { tellError } from './terminal.ts';
+import { tellError } from './output/terminal.ts';
 
 /** Runs one command, and sets the exit code if it fails. */
 export async function runCli(args: readonly string[]): Promise<void> {

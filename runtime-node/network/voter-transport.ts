@@ -7,7 +7,7 @@ import { isVoter, type ReplicaId } from '../../machines/vocabulary.ts';
 import type { PeerAddress } from '../address.ts';
 import type { ReplicaOptions } from '../options.ts';
 import { ClientPort } from './client-port.ts';
-import { Mesh } from './mesh.ts';
+import { Mesh } from './mesh/mesh.ts';
 import { monitoringRoutes } from './monitoring.ts';
 import { ObservationRoute, type Observed } from './observation.ts';
 

@@ -5,8 +5,8 @@ import { MalformedDataError, messageOf, PaxosStmError, StorageError } from '../.
 import { type CheckedBackup, checkBackup } from '../../../actors/replica/log/backup.ts';
 import { nodeClock } from '../../clock.ts';
 import { syncFolder } from '../../store/data-folder.ts';
+import { withProgress } from '../output/terminal.ts';
 import { withTemporary } from '../signals.ts';
-import { withProgress } from '../terminal.ts';
 
 // docs/cli.md describes this format.
 const MAGIC = Buffer.from('paxos-stm backup');

@@ -13,8 +13,8 @@ import {
 import { nodeClock } from '../../clock.ts';
 import { DataFolder, ENTRIES } from '../../store/data-folder.ts';
 import { DiskStore } from '../../store/disk-store.ts';
+import { tell, withProgress } from '../output/terminal.ts';
 import { withTemporary } from '../signals.ts';
-import { tell, withProgress } from '../terminal.ts';
 
 /** Keeps a replica from using the folder during `work`, and throws if one is using it already. */
 export async function whileLocked<T>(path: string, work: () => Promise<T>): Promise<T> {

@@ -15,8 +15,8 @@ import type { Config } from '../../config/config.ts';
 import { folderOf, processOf } from '../../config/replica-options.ts';
 import { syncFolder } from '../../store/data-folder.ts';
 import { DiskStore } from '../../store/disk-store.ts';
+import { print, withProgress } from '../output/terminal.ts';
 import { withTemporary } from '../signals.ts';
-import { print, withProgress } from '../terminal.ts';
 import { whileLocked } from './folder.ts';
 
 /** The folder of one replica that is to hold the restored state. */

@@ -2,7 +2,7 @@ import { resolve } from 'node:path';
 import { type Command, Option } from 'commander';
 import type { Backup } from '../../../actors/replica/log/backup.ts';
 import { addClientOptions } from '../arguments.ts';
-import { formatBytes, print } from '../terminal.ts';
+import { formatBytes, print } from '../output/terminal.ts';
 
 interface Flags {
   force?: boolean;
@@ -33,6 +33,6 @@ async function backUp(file: string, flags: Flags, command: Command): Promise<voi
     return save(await backupOfFolder(resolve(flags.from)));
   }
   const { backupOfReplica } = await import('../../../actors/replica/log/backup.ts');
-  const { readCluster } = await import('../reader.ts');
+  const { readCluster } = await import('../client/reader.ts');
   await readCluster(command, (stm) => save(backupOfReplica(stm)));
 }

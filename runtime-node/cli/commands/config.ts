@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import type { Config } from '../../config/config.ts';
 import { type ConfigFlags, configOption, DEFAULT_CONFIG_FILE } from '../arguments.ts';
-import { printJson, tell } from '../terminal.ts';
+import { printJson, tell } from '../output/terminal.ts';
 
 const HIDDEN = '(hidden)';
 

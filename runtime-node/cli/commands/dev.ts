@@ -1,9 +1,9 @@
 import { type Command, Option } from 'commander';
 import { FAILURE_MODELS } from '../../../machines/vocabulary.ts';
 import { logLevelOf, numberBetween, portOption } from '../arguments.ts';
+import { print } from '../output/terminal.ts';
 import type { DevOptions } from '../page/dev-cluster.ts';
 import { interruption } from '../signals.ts';
-import { print } from '../terminal.ts';
 
 const firstOfThreePorts = numberBetween(1, 65_533);
 
@@ -28,7 +28,7 @@ async function develop(
   flags: DevOptions & { port?: number; demo?: boolean },
   command: Command,
 ): Promise<void> {
-  const { createLogger } = await import('../logger.ts');
+  const { createLogger } = await import('../output/logger.ts');
   const { DevCluster } = await import('../page/dev-cluster.ts');
   const { Relay } = await import('../page/relay.ts');
   const { serveVisualizer } = await import('../page/server.ts');

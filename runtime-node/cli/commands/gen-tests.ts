@@ -6,7 +6,7 @@ import type { Tally } from '../../../actors/test-generation/coverage.ts';
 import type { GeneratedTests } from '../../../actors/test-generation/generate.ts';
 import { GENERATED_MARK } from '../../../actors/test-generation/test-file.ts';
 import type { MachineName } from '../../../machines/catalogue.ts';
-import { print } from '../terminal.ts';
+import { print } from '../output/terminal.ts';
 
 /** Spelled out, so that the other commands do not wait for the machines to load. */
 const MACHINES: MachineName[] = ['proposer', 'acceptor', 'learner', 'broadcaster', 'certifier', 'recovery'];

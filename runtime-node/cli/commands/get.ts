@@ -3,8 +3,8 @@ import type { Command } from 'commander';
 import { PaxosStmError } from '../../../actors/errors.ts';
 import type { Registry } from '../../../actors/index.ts';
 import { addClientOptions } from '../arguments.ts';
-import { jsonOf } from '../json.ts';
-import { print } from '../terminal.ts';
+import { jsonOf } from '../output/json.ts';
+import { print } from '../output/terminal.ts';
 
 const LABELS_SHOWN = 20;
 /** Node's inspect recurses, so a long linked list has to be cut somewhere. */
@@ -26,7 +26,7 @@ export function register(program: Command): void {
 async function get(label: string, flags: Flags, command: Command): Promise<void> {
   const { copyOf } = await import('../../../actors/index.ts');
   const { replicaOf } = await import('../../../actors/replica/api/stm.ts');
-  const { readCluster } = await import('../reader.ts');
+  const { readCluster } = await import('../client/reader.ts');
   await readCluster(command, async (stm) => {
     // Without a majority the replica never finishes starting, which is what would open its memory.
     const { memory } = replicaOf(stm);

@@ -3,7 +3,7 @@ import { resolve } from 'node:path';
 import type { Command } from 'commander';
 import type { CheckedBackup } from '../../../actors/replica/log/backup.ts';
 import { type ConfigFlags, configOption, DEFAULT_CONFIG_FILE, replicaNumber } from '../arguments.ts';
-import { print } from '../terminal.ts';
+import { print } from '../output/terminal.ts';
 
 interface Flags extends ConfigFlags {
   replica?: number[];

@@ -15,8 +15,8 @@ export function register(program: Command): void {
 
 async function run(app: string, id: number, args: string[], _flags: object, command: Command): Promise<void> {
   const [{ hostReplica }, { findApp, loadApp }] = await Promise.all([
-    import('../host.ts'),
-    import('../load-app.ts'),
+    import('../hosting/host.ts'),
+    import('../hosting/load-app.ts'),
   ]);
   const path = findApp(app);
   hostReplica(id, command, () => loadApp(path, withoutSeparator(args)));

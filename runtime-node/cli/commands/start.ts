@@ -12,7 +12,7 @@ export function register(program: Command): void {
 
 async function start(id: number, _flags: object, command: Command): Promise<void> {
   const [{ hostReplica }, { PaxosSTM }] = await Promise.all([
-    import('../host.ts'),
+    import('../hosting/host.ts'),
     import('../../paxos-stm.ts'),
   ]);
   hostReplica(id, command, async () => PaxosSTM.getInstance().start());

@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
 import { majorityOf } from '../../../machines/vocabulary.ts';
 import { addClientOptions, type ClientFlags } from '../arguments.ts';
-import type { StatusReport } from '../survey.ts';
-import { print, printJson } from '../terminal.ts';
+import type { StatusReport } from '../client/survey.ts';
+import { print, printJson } from '../output/terminal.ts';
 
 const HEADINGS = [
   'REPLICA',
@@ -24,8 +24,8 @@ export function register(program: Command): void {
 }
 
 async function showStatus(flags: ClientFlags & { json?: boolean }): Promise<void> {
-  const { targetOf } = await import('../target.ts');
-  const { survey, troublesIn, unavailable } = await import('../survey.ts');
+  const { targetOf } = await import('../client/target.ts');
+  const { survey, troublesIn, unavailable } = await import('../client/survey.ts');
   const reports = await survey(targetOf(flags));
   if (flags.json) {
     printJson(reports.map(({ id, url, status, error }) => ({ id, url, ...status, error: error?.message })));

@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
 import { ConfigurationError } from '../../../actors/errors.ts';
 import { addClientOptions, type ClientFlags, numberBetween, portOption } from '../arguments.ts';
+import { print } from '../output/terminal.ts';
 import { interruption } from '../signals.ts';
-import { print } from '../terminal.ts';
 
 interface Flags extends ClientFlags {
   port?: number;
@@ -26,7 +26,7 @@ async function visualize(flags: Flags): Promise<void> {
   const isLive = connect !== undefined || config !== undefined;
   if (isLive && seed !== undefined)
     throw new ConfigurationError('--seed is for the simulation, and cannot go with --connect or --config.');
-  const { targetOf } = await import('../target.ts');
+  const { targetOf } = await import('../client/target.ts');
   const { Relay } = await import('../page/relay.ts');
   const { serveVisualizer } = await import('../page/server.ts');
   const server = await serveVisualizer(port, isLive ? await Relay.open(targetOf(flags)) : undefined);

@@ -1,8 +1,8 @@
 import * as v from 'valibot';
 import { PaxosStmError } from '../../../actors/errors.ts';
-import { askVoter } from '../ask-voter.ts';
-import { type StatusReport, unavailableBecause } from '../survey.ts';
-import type { ClientSettings, Target } from '../target.ts';
+import { askVoter } from '../client/ask-voter.ts';
+import { type StatusReport, unavailableBecause } from '../client/survey.ts';
+import type { ClientSettings, Target } from '../client/target.ts';
 
 const MAX_ANSWER_CHARACTERS = 4 * 1024 * 1024;
 /** A voter that is silent for this long is shown as unreachable. */

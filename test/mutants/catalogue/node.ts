@@ -23,11 +23,11 @@ export const MUTANTS = [
       ['await putBack(folder, asFound);', ';'],
     ),
   ]),
-  ...caughtBy('test/runtime-node/network/duplicate-id.test.ts', [
+  ...caughtBy('test/runtime-node/network/mesh/duplicate-id.test.ts', [
     mutant(
       'newcomer-evicts',
       'A second process with one id evicts the first.',
-      'runtime-node/network/is-answering.ts',
+      'runtime-node/network/mesh/is-answering.ts',
       ['return link.wire.isOpen;', 'return false;'],
     ),
   ]),

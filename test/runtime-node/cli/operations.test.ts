@@ -5,7 +5,7 @@ import { createReplica } from 'paxos-stm/node';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { backupOfReplica } from '../../../actors/replica/log/backup.ts';
 import { readBackupFile, writeBackupFile } from '../../../runtime-node/cli/backup/file.ts';
-import { withProgress } from '../../../runtime-node/cli/terminal.ts';
+import { withProgress } from '../../../runtime-node/cli/output/terminal.ts';
 import { loadConfig } from '../../../runtime-node/config/config.ts';
 import { voterOptionsOf } from '../../../runtime-node/config/replica-options.ts';
 import { clientUrlOf } from '../../support/ports.ts';

@@ -1,7 +1,7 @@
 import { connect, createServer } from 'node:net';
 import { expect, onTestFinished, test } from 'vitest';
-import { freePeers, freePorts } from '../../support/ports.ts';
-import { bytesOf, openVoter, runProgram, until } from '../harness.ts';
+import { freePeers, freePorts } from '../../../support/ports.ts';
+import { bytesOf, openVoter, runProgram, until } from '../../harness.ts';
 
 const options = { silenceMs: 4000 };
 const IN_USE = {

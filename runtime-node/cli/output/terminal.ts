@@ -1,6 +1,6 @@
 import { inspect } from 'node:util';
-import { messageOf, PaxosStmError } from '../../actors/errors.ts';
-import { EXIT, exitCodeOf } from './exit-codes.ts';
+import { messageOf, PaxosStmError } from '../../../actors/errors.ts';
+import { EXIT, exitCodeOf } from '../exit-codes.ts';
 
 const TERMINAL_PROGRESS_MS = 200;
 const LOGGED_PROGRESS_MS = 2000;

@@ -8,10 +8,10 @@ import {
   Refusal,
   tooOld,
   voterId,
-} from '../../actors/link/handshake.ts';
-import type { Wire } from '../../actors/link/wire.ts';
-import { FIRST_FORMAT, type Format, NEWEST_FORMAT } from '../../machines/format-versions.ts';
-import type { ReplicaId } from '../../machines/vocabulary.ts';
+} from '../../../actors/link/handshake.ts';
+import type { Wire } from '../../../actors/link/wire.ts';
+import { FIRST_FORMAT, type Format, NEWEST_FORMAT } from '../../../machines/format-versions.ts';
+import type { ReplicaId } from '../../../machines/vocabulary.ts';
 
 // dialler: hello with a nonce -> listener: a nonce -> dialler: proof -> listener: proof.
 // The dialler proves first, so that connecting to a port yields nothing to guess the secret against.

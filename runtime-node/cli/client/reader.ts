@@ -1,12 +1,12 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Command } from 'commander';
-import { replicaOf, type Stm } from '../../actors/replica/api/stm.ts';
-import { createReplica } from '../create-replica.ts';
-import { type ClientFlags, logLevelOf } from './arguments.ts';
-import { createLogger } from './logger.ts';
+import { replicaOf, type Stm } from '../../../actors/replica/api/stm.ts';
+import { createReplica } from '../../create-replica.ts';
+import { type ClientFlags, logLevelOf } from '../arguments.ts';
+import { createLogger } from '../output/logger.ts';
+import { tell, withProgress } from '../output/terminal.ts';
 import { survey, unavailableBecause } from './survey.ts';
 import { type Target, targetOf } from './target.ts';
-import { tell, withProgress } from './terminal.ts';
 
 const POLL_MS = 20;
 /** After a timeout, asking the voters why must not double the wait. */

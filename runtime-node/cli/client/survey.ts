@@ -1,5 +1,5 @@
 import * as v from 'valibot';
-import { PaxosStmError } from '../../actors/errors.ts';
+import { PaxosStmError } from '../../../actors/errors.ts';
 import { askVoter } from './ask-voter.ts';
 import type { Target } from './target.ts';
 

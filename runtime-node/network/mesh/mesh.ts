@@ -1,16 +1,17 @@
 import type { IncomingMessage } from 'node:http';
-import { type DialOptions, dial } from '../../actors/link/dial.ts';
-import { errorOf, type Refusal } from '../../actors/link/handshake.ts';
-import type { Reporter } from '../../actors/link/reporter.ts';
-import { MAX_PACKET_BYTES } from '../../actors/link/send-window.ts';
-import type { Wire } from '../../actors/link/wire.ts';
-import type { Cancel, TransportListener } from '../../actors/ports.ts';
-import type { ReplicaId } from '../../machines/vocabulary.ts';
-import { nodeClock } from '../clock.ts';
-import type { TlsOptions } from '../options.ts';
-import { Endpoint } from './endpoint.ts';
+import { type DialOptions, dial } from '../../../actors/link/dial.ts';
+import { errorOf, type Refusal } from '../../../actors/link/handshake.ts';
+import type { Reporter } from '../../../actors/link/reporter.ts';
+import { MAX_PACKET_BYTES } from '../../../actors/link/send-window.ts';
+import type { Wire } from '../../../actors/link/wire.ts';
+import type { Cancel, TransportListener } from '../../../actors/ports.ts';
+import type { ReplicaId } from '../../../machines/vocabulary.ts';
+import { nodeClock } from '../../clock.ts';
+import type { TlsOptions } from '../../options.ts';
+import { Endpoint } from '../endpoint.ts';
+import { LinkTable } from '../link-table.ts';
+import { websocketTo } from '../websocket.ts';
 import { isAnswering } from './is-answering.ts';
-import { LinkTable } from './link-table.ts';
 import {
   examine,
   type Identity,
@@ -19,7 +20,6 @@ import {
   newNonce,
   type Self,
 } from './voter-handshake.ts';
-import { websocketTo } from './websocket.ts';
 
 const REDIAL_MS = 100;
 const REDIAL_AFTER_REFUSAL_MS = 1000;

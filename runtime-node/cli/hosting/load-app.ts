@@ -2,7 +2,7 @@ import { statSync } from 'node:fs';
 import * as nodeModule from 'node:module';
 import { extname, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { ConfigurationError, messageOf } from '../../actors/errors.ts';
+import { ConfigurationError, messageOf } from '../../../actors/errors.ts';
 
 /** `.js` as installed, and `.ts` where tsx is already running this package's source. */
 const OWN_EXTENSION = extname(import.meta.url);

@@ -1,5 +1,5 @@
 import { destination, pino } from 'pino';
-import type { Logger } from '../../actors/ports.ts';
+import type { Logger } from '../../../actors/ports.ts';
 import { tell } from './terminal.ts';
 
 const STDERR = 2;

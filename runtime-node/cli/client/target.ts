@@ -1,9 +1,9 @@
 import { resolve } from 'node:path';
-import { ConfigurationError } from '../../actors/errors.ts';
-import { loadConfig } from '../config/config.ts';
-import { clientUrlsOf, pemIn } from '../config/replica-options.ts';
-import { roleOf } from '../options.ts';
-import { type ClientFlags, DEFAULT_CONFIG_FILE } from './arguments.ts';
+import { ConfigurationError } from '../../../actors/errors.ts';
+import { loadConfig } from '../../config/config.ts';
+import { clientUrlsOf, pemIn } from '../../config/replica-options.ts';
+import { roleOf } from '../../options.ts';
+import { type ClientFlags, DEFAULT_CONFIG_FILE } from '../arguments.ts';
 
 /** What a command brings to any client port. */
 export interface ClientSettings {

@@ -1,13 +1,13 @@
 import { randomBytes } from 'node:crypto';
 import { connect, createServer } from 'node:net';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { Reporter } from '../../../actors/link/reporter.ts';
-import { QUEUE_LIMIT_BYTES } from '../../../actors/link/send-window.ts';
-import { nodeClock } from '../../../runtime-node/clock.ts';
-import { Endpoint } from '../../../runtime-node/network/endpoint.ts';
-import { freePeers, freePorts, occupyPort } from '../../support/ports.ts';
-import { selfSigned } from '../certificate.ts';
-import { bytesOf, MIB, openClient, openVoter, openWire, runProgram, textOf, until } from '../harness.ts';
+import { Reporter } from '../../../../actors/link/reporter.ts';
+import { QUEUE_LIMIT_BYTES } from '../../../../actors/link/send-window.ts';
+import { nodeClock } from '../../../../runtime-node/clock.ts';
+import { Endpoint } from '../../../../runtime-node/network/endpoint.ts';
+import { freePeers, freePorts, occupyPort } from '../../../support/ports.ts';
+import { selfSigned } from '../../certificate.ts';
+import { bytesOf, MIB, openClient, openVoter, openWire, runProgram, textOf, until } from '../../harness.ts';
 
 const portOf = (peer) => Number(peer.split(':')[1]);
 const urlOf = (peer) => `http://127.0.0.1:${portOf(peer)}`;

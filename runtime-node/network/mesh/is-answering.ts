@@ -1,5 +1,5 @@
-import type { Link } from '../../actors/link/link.ts';
-import { nodeClock } from '../clock.ts';
+import type { Link } from '../../../actors/link/link.ts';
+import { nodeClock } from '../../clock.ts';
 
 /** Half of a link's silence, so that the one who dialled is still waiting for the verdict. */
 const TICKS_TO_ANSWER = 4;

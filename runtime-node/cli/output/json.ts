@@ -1,4 +1,4 @@
-import { PaxosStmError } from '../../actors/errors.ts';
+import { PaxosStmError } from '../../../actors/errors.ts';
 
 /** JSON for ordinary values. What JSON lacks is spelled out instead of being dropped. */
 export function jsonOf(value: unknown): string {

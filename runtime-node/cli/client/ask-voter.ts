@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { get as httpGet, type IncomingMessage } from 'node:http';
 import { get as httpsGet } from 'node:https';
 import * as v from 'valibot';
-import { AccessDeniedError, messageOf, NetworkError, PaxosStmError } from '../../actors/errors.ts';
+import { AccessDeniedError, messageOf, NetworkError, PaxosStmError } from '../../../actors/errors.ts';
 import type { ClientSettings } from './target.ts';
 
 const MAX_ANSWER_CHARACTERS = 64 * 1024;

@@ -1,15 +1,15 @@
 import type { Command } from 'commander';
-import type { Logger } from '../../actors/ports.ts';
-import type { Stm } from '../../actors/replica/api/stm.ts';
-import { loadConfig } from '../config/config.ts';
-import { voterOptionsOf } from '../config/replica-options.ts';
-import { type ReplicaOptions, roleOf } from '../options.ts';
-import { prepareLaunch } from '../paxos-stm.ts';
-import { type ConfigFlags, DEFAULT_CONFIG_FILE, logLevelOf } from './arguments.ts';
-import { EXIT, exitCodeOf } from './exit-codes.ts';
-import { createLogger } from './logger.ts';
-import { STOP_SIGNALS } from './signals.ts';
-import { tell, tellError } from './terminal.ts';
+import type { Logger } from '../../../actors/ports.ts';
+import type { Stm } from '../../../actors/replica/api/stm.ts';
+import { loadConfig } from '../../config/config.ts';
+import { voterOptionsOf } from '../../config/replica-options.ts';
+import { type ReplicaOptions, roleOf } from '../../options.ts';
+import { prepareLaunch } from '../../paxos-stm.ts';
+import { type ConfigFlags, DEFAULT_CONFIG_FILE, logLevelOf } from '../arguments.ts';
+import { EXIT, exitCodeOf } from '../exit-codes.ts';
+import { createLogger } from '../output/logger.ts';
+import { tell, tellError } from '../output/terminal.ts';
+import { STOP_SIGNALS } from '../signals.ts';
 
 /** How long a program that listens for the signal itself keeps its replica, to finish its work. */
 const GRACE_MS = 5000;
