@@ -1,4 +1,4 @@
-import type { Clock } from '../actors/ports.ts';
+import type { Cancel, Clock } from '../actors/ports.ts';
 import { onMessage } from './messages.ts';
 
 let deferred: (() => void)[] = [];
@@ -26,9 +26,17 @@ function defer(callback: () => void): void {
   if (deferred.push(callback) === 1) channel.port2.postMessage(null);
 }
 
+/** Where a server renders the page, this keeps neither a timer nor the channel open against its exit. */
+function inBackground(delayMs: number, callback: () => void): Cancel {
+  const timer = setTimeout(callback, delayMs);
+  Object(timer).unref?.();
+  return () => clearTimeout(timer);
+}
+
 export const browserClock: Clock = {
   now: () => performance.now(),
-  after(delayMs, callback) {
+  after(delayMs, callback, options) {
+    if (options?.isBackground) return inBackground(delayMs, callback);
     let isCancelled = false;
     // Chrome slows chains of timers to one a minute, and others only to one a second. A message breaks the chain.
     const timer = setTimeout(() => defer(() => isCancelled || callback()), delayMs);

@@ -13,16 +13,21 @@ test.each(Object.keys(bundlers))('%s bundles it without Node, and socket.io only
   expect(sourcesOf(eager)).not.toMatch(/socket\.io|engine\.io/);
 });
 
+async function outputOf(program) {
+  const args = ['--import', 'tsx', '--input-type=module', '--eval', program];
+  return (await promisify(execFile)(process.execPath, args, { timeout: 60_000 })).stdout;
+}
+
 test('a server can import it and create a replica, is told why it cannot start one, and exits', async () => {
   const program = `
     import { createReplica } from 'paxos-stm/browser';
+    void createReplica({ cluster: 'never started' }).atomic(() => {});
     const stm = createReplica({ cluster: 'app' });
     stm.watch((tx) => tx.registry.get('cart'), console.log);
     console.log(stm.status().phase);
-    await stm.start().catch((error) => console.log(error.code, error.message));`;
-  const args = ['--import', 'tsx', '--input-type=module', '--eval', program];
-  const { stdout } = await promisify(execFile)(process.execPath, args);
-  expect(stdout).toMatch(
+    await stm.start().catch((error) => console.log(error.code, error.message));
+    await new Promise((wake) => setTimeout(wake, 1100));`;
+  expect(await outputOf(program)).toMatch(
     /^created\nUNSUPPORTED_ENVIRONMENT .*IndexedDB.*call start\(\) on the client only.*\n$/,
   );
 });
