@@ -51,6 +51,15 @@ test.each(SCENARIO_NAMES)(
   },
 );
 
+test.each(SCENARIO_NAMES)('Next stops at every caption of scenario %s', async (name) => {
+  const player = new Player(recipeOf(name));
+  await player.open(recipeOf(name), 0);
+  for (let number = 1; player.state.value.caption.hasNext; number++) {
+    expect(player.state.value.caption.progress.number).toBe(number);
+    await player.nextCaption();
+  }
+});
+
 test('acting in the past replaces what came after', async () => {
   const player = new Player(DEFAULT_RECIPE);
   await player.open(DEFAULT_RECIPE, 0);

@@ -117,8 +117,12 @@ export class BankRun implements Run {
 
   async #playBeat(): Promise<void> {
     const beat = this.#beats[this.#beatsPlayed];
-    if (!beat || beat.when?.(this.#cue()) === false) return;
-    this.#lastBeatMs = this.cluster.scheduler.nowMs;
+    const { scheduler } = this.cluster;
+    // The player stops only on whole milliseconds, so it would skip the first of two captions within one.
+    if (!beat || scheduler.nowMs <= Math.ceil(this.#lastBeatMs)) return;
+    if (beat.when?.(this.#cue()) === false) return;
+    this.#lastBeatMs = scheduler.nowMs;
+    scheduler.after(1, () => undefined);
     const progress = { number: ++this.#beatsPlayed, total: this.#beats.length };
     this.caption = {
       say: beat.say,
