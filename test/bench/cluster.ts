@@ -26,10 +26,12 @@ class ReplicaProcess {
   #calls = new Map();
   #lastCall = 0;
 
-  constructor(program, options) {
+  constructor(program, options, heapMib) {
     this.program = program;
     this.options = options;
+    this.heapMib = heapMib;
     const execArgv = ['--expose-gc', ...(process.env.BENCH_NODE_OPTIONS?.split(' ') ?? [])];
+    if (heapMib) execArgv.push(`--max-old-space-size=${heapMib}`);
     this.child = fork(new URL(program, import.meta.url), [JSON.stringify(options)], { execArgv });
     this.child.on('message', ({ id, result }) => this.#calls.get(id).resolve(result));
     this.child.on('exit', () => {
@@ -96,11 +98,11 @@ class Cluster {
   }
 
   /** Kills a replica and starts it again. Returns the time from the new process's launch to `start()`. */
-  async restart({ program, options, child }, { wipe = false } = {}) {
+  async restart({ program, options, heapMib, child }, { wipe = false } = {}) {
     await kill(child);
     if (wipe) rmSync(options.dataDir, { recursive: true });
     const began = performance.now();
-    const replica = new ReplicaProcess(program, options);
+    const replica = new ReplicaProcess(program, options, heapMib);
     this.replicas[options.id] = replica;
     await replica.call('start');
     const restartMs = performance.now() - began;
@@ -123,7 +125,7 @@ class Cluster {
 
 /** Runs `work` on a fresh cluster of real processes, then checks the total and the state hashes. */
 export const withCluster = (
-  { program = './replica.js', voters = 3, failureModel = 'FullStableStorage', ...contents },
+  { program = './replica.js', voters = 3, failureModel = 'FullStableStorage', heapMib, ...contents },
   work,
 ) =>
   inTempFolder(async (folder) => {
@@ -135,7 +137,7 @@ export const withCluster = (
       failureModel,
       dataDir: join(folder, String(id)),
     });
-    const cluster = new Cluster(peers.map((_, id) => new ReplicaProcess(program, optionsOf(id))));
+    const cluster = new Cluster(peers.map((_, id) => new ReplicaProcess(program, optionsOf(id), heapMib)));
     try {
       await cluster.all('start');
       await cluster.replicas[0].call('populate', contents);

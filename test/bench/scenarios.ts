@@ -1,6 +1,7 @@
 import { setTimeout } from 'node:timers/promises';
 import { kill, withCluster } from './cluster.ts';
 import { runOnEtcd } from './etcd.ts';
+import { memoryScenarios } from './memory.ts';
 
 const ACCOUNTS = 10_000;
 const CALLERS = 96;
@@ -133,6 +134,7 @@ export const scenarios = {
   'after-1m': { title: 'After 1,000,000 transactions', ours: footprintAfter(1_000_000) },
   'after-3m': { title: 'After 3,000,000 transactions', ours: footprintAfter(3_000_000) },
   rejoin: { title: 'A wiped replica fetches 200 MB', ours: wipedRejoin },
+  ...memoryScenarios,
 };
 
 /** How many times better than etcd each figure is meant to be. */
