@@ -7,7 +7,7 @@ import { fileURLToPath } from 'node:url';
 import type { Mutant } from './mutant.ts';
 
 export const REPOSITORY = fileURLToPath(new URL('../..', import.meta.url));
-const NOT_COPIED = ['.git', 'node_modules', 'dist'];
+const NOT_COPIED = ['.git', 'node_modules', 'dist', '.compiled'];
 const TIME_LIMIT_MS = 15 * 60_000;
 
 /** The mutant's files with its patches in place. Throws unless each patch fits in exactly one place. */

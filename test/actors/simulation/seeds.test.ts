@@ -10,7 +10,7 @@ const MAX_SEEDS = 800;
 
 test(`${SEEDS} seeds pass, and take every rare path`, { timeout: 600_000 }, async () => {
   const campaign = new Campaign();
-  for await (const result of runSeeds(1, MAX_SEEDS, { jobs: 2 })) {
+  for await (const result of runSeeds(1, MAX_SEEDS, { jobs: 1 })) {
     campaign.add(result);
     const failure = describeFailure(result);
     if (failure) expect.fail(failure);

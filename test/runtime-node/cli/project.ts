@@ -1,10 +1,10 @@
-import { execFileSync, spawn } from 'node:child_process';
+import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { copyFileSync, mkdirSync, mkdtempSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { copyFileSync, cpSync, mkdirSync, mkdtempSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { afterAll, beforeAll, onTestFinished, vi } from 'vitest';
+import { afterAll, beforeAll, inject, onTestFinished, vi } from 'vitest';
 import { freePeers } from '../../support/ports.ts';
 import { tempFolder } from '../../support/temp-folder.ts';
 
@@ -47,15 +47,14 @@ export function spawnNode(args, { cwd = ROOT, env = {} } = {}) {
   return running;
 }
 
-/** Builds today's source as npm would install it, and returns a maker of projects that depend on it. */
+/** Lays out today's source as npm would install it, and returns a maker of projects that depend on it. */
 export function installPackage() {
   let home = '';
   const installed = () => join(home, 'node_modules', 'paxos-stm');
   beforeAll(() => {
     home = mkdtempSync(join(tmpdir(), 'paxos-stm-installed-'));
-    const build = ['-p', 'tsconfig.build.json', '--declaration', 'false', '--outDir'];
-    const tsc = join(ROOT, 'node_modules', 'typescript', 'bin', 'tsc');
-    execFileSync(process.execPath, [tsc, ...build, join(installed(), 'dist')], { cwd: ROOT });
+    const filter = (path) => !path.endsWith('.map');
+    cpSync(inject('compiled'), join(installed(), 'dist'), { recursive: true, filter });
     copyFileSync(join(ROOT, 'package.json'), join(installed(), 'package.json'));
     symlinkSync(join(ROOT, 'node_modules'), join(installed(), 'node_modules'), 'junction');
   });

@@ -1,0 +1,50 @@
+// The tests run the library as tsc compiles it, which is what ships. Node loads that in a fraction of the time
+// that vitest takes to transform the source for each test file, and runs it faster, as imports stay native.
+import { execFileSync } from 'node:child_process';
+import { rmSync } from 'node:fs';
+import { dirname, join, relative, resolve, sep } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import type { Plugin } from 'vitest/config';
+import type { TestProject } from 'vitest/node';
+
+const ROOT = fileURLToPath(new URL('../..', import.meta.url));
+const LIBRARY_FILE = /^(machines|actors|runtime-node|runtime-browser)\/.*\.ts$/;
+
+/** Each run of vitest has its own. Tests get the path from `inject('compiled')`. */
+const COMPILED = join(ROOT, '.compiled', String(process.pid));
+
+/** Sends each import of a file of the library to its compiled form. */
+export const useCompiledSource = (): Plugin => ({
+  name: 'compiled-source',
+  enforce: 'pre',
+  resolveId(source, importer = ROOT) {
+    if (!source.endsWith('.ts')) return undefined;
+    const file = relative(ROOT, resolve(dirname(importer), source)).replaceAll(sep, '/');
+    return LIBRARY_FILE.test(file) ? join(COMPILED, file.replace(/\.ts$/, '.js')) : undefined;
+  },
+});
+
+function compile(): void {
+  const tsc = join(ROOT, 'node_modules', 'typescript', 'bin', 'tsc');
+  const options = [
+    '-p',
+    'tsconfig.build.json',
+    '--declaration',
+    'false',
+    '--sourceMap',
+    '--outDir',
+    COMPILED,
+  ];
+  execFileSync(process.execPath, [tsc, ...options], { cwd: ROOT, stdio: 'inherit' });
+}
+
+/** Vitest's global setup. */
+export function setup(project: TestProject): void {
+  project.provide('compiled', COMPILED);
+  compile();
+  project.onTestsRerun(compile);
+}
+
+export function teardown(): void {
+  rmSync(COMPILED, { recursive: true, force: true });
+}
