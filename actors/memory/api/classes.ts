@@ -7,33 +7,16 @@ import {
   sourceOf,
 } from '../heap/types.ts';
 import { InvalidArgumentError } from './errors.ts';
-
-const STRINGS_AND_COMMENTS =
-  /\/\/.*|\/\*[\s\S]*?\*\/|'(?:\\.|[^'\\\n])*'|"(?:\\.|[^"\\\n])*"|`(?:\\.|\$(?!\{)|[^`\\$])*`/g;
-/** How esbuild, TypeScript, Babel and SWC spell a #private field when they compile it away. */
-const LOWERED_PRIVATE =
-  /__privateAdd\w*\(this|__classPrivateField[GS]et\(this|_class_?[pP]rivate_?[fF]ield\w*\(this/;
+import { privateMemberIn } from './private-members.ts';
 
 /** The classes as written. A marked class is replaced by a proxy, which has no source. */
 const sources = new WeakMap<object, unknown>();
-
-function privateMemberOf(Class: unknown): string | undefined {
-  const source = sourceOf(Class).replace(STRINGS_AND_COMMENTS, '""');
-  const statics = Array.from(
-    source.matchAll(/static\s+(?:async\s+|[gs]et\s+)?(#[\w$]+)/g),
-    (match) => match[1],
-  );
-  for (const [, name] of source.matchAll(/(?:^|[.{};\s])(#[A-Za-z_$][\w$]*)\s*[=;(}.,)\n]/g)) {
-    if (!statics.includes(name)) return name;
-  }
-  return LOWERED_PRIVATE.test(source) ? '#private members' : undefined;
-}
 
 /** What instances have that their fields do not show. No reflection reveals it, so the source has to. */
 export function hiddenStateOf(prototype: object): string | undefined {
   for (let level = prototype; level && Object.getPrototypeOf(level); level = Object.getPrototypeOf(level)) {
     const Class = classOf(level);
-    const member = privateMemberOf(sources.get(level) ?? Class);
+    const member = privateMemberIn(sourceOf(sources.get(level) ?? Class));
     if (member) return `${classNameOf(level)} has ${member}`;
     if (!sources.has(level) && isNativeClass(Class)) return `${classNameOf(level)} has built-in state`;
   }

@@ -1,5 +1,5 @@
 import { readBack } from '../format/read-back.ts';
-import { Membrane } from '../handles/membrane.ts';
+import { ObservedGraph } from '../handles/observed-graph.ts';
 import {
   classNameOf,
   ENCODED,
@@ -41,7 +41,7 @@ function typeOf(value: object): ObjectType {
 
 function encode(value: unknown): Stored {
   const links: object[] = [];
-  return { bytes: encodeGraph(value, { links, typeOf, objectBehind: Membrane.objectBehind }), links };
+  return { bytes: encodeGraph(value, { links, typeOf, objectBehind: ObservedGraph.objectBehind }), links };
 }
 
 const decodeStored = ({ bytes, links }: Stored): unknown => decodeGraph(bytes.slice(), links);
@@ -60,7 +60,7 @@ const isSame = (a: Stored, b: Stored): boolean =>
 /** A decoded value that its own methods can work on. Comparing encodings shows whether they changed it. */
 class WorkingCopy implements Draft {
   readonly value: unknown;
-  readonly membrane = new Membrane(this);
+  readonly graph = new ObservedGraph(this);
   readonly #wrapper: Stored;
   readonly #attempt: Attempt | undefined = running.attempt;
   #stored: Stored;
@@ -153,7 +153,7 @@ const Wrapper = TransactionObject('ObjectWrapper')(
     }
 
     get(): T {
-      const value = exposedValues.get(this) ?? Membrane.following(() => workingCopyOf(this));
+      const value = exposedValues.get(this) ?? ObservedGraph.following(() => workingCopyOf(this));
       exposedValues.set(this, value);
       // A watcher that only returns the value has read it too.
       void this.bytes;

@@ -1,3 +1,4 @@
+// Every read and write of a cell passes through here, and is recorded in the running attempt.
 import { NoTransactionError, NotShareableError } from '../api/errors.ts';
 import {
   ABSENT,
@@ -9,7 +10,7 @@ import {
 import { CLEAR, SET, SPLICE } from '../format/batch.ts';
 import { adopt, existingCellOf, isObject, isPlainPrimitive } from '../heap/adoption.ts';
 import { Cell } from '../heap/cell.ts';
-import { fieldOf, SHAPE } from '../heap/fields.ts';
+import { ANY_DATE, fieldOf, SHAPE } from '../heap/fields.ts';
 import { nameOf, problemWith, SYMBOL_KEY_PROBLEM, stepTo } from '../heap/refusals.ts';
 import { type Attempt, running } from '../transactions/attempt.ts';
 
@@ -71,6 +72,7 @@ export function write<Key>(cell: Cell<Content & Settable<Key>>, key: Key, value:
     attempt.writes.push(field);
     const changesShape = (previous === ABSENT) !== (value === ABSENT) || cell.type.kind === 'binary';
     if (changesShape) attempt.writes.push(fieldOf(cell.id, SHAPE));
+    if (cell.type.kind === 'date') attempt.writes.push(ANY_DATE);
     attempt.changes.addSet(change, field);
   }
   attempt.checkSize();
@@ -79,15 +81,26 @@ export function write<Key>(cell: Cell<Content & Settable<Key>>, key: Key, value:
 
 function writeLocal(cell: Cell, key: unknown, value: unknown): unknown {
   const content: Settable<unknown> = cell.content;
+  checkNotFrozen(cell, key, value !== ABSENT);
   const previous = content.set(key, value);
   running.attempt?.noteLocalChange(cell, [previous], previous === ABSENT ? [key, value] : [value]);
   return previous;
 }
 
 function spliceLocal(cell: Cell<IndexedContent>, start: number, count: number, values: unknown[]): unknown[] {
+  checkNotFrozen(cell, ABSENT, false);
   const removed = cell.content.splice(start, count, values);
   running.attempt?.noteLocalChange(cell, removed, values);
   return removed;
+}
+
+/** Until a plain value is shared, its handle changes the original, which its owner may have locked. */
+function checkNotFrozen(cell: Cell, key: unknown, isAssignment: boolean): void {
+  const { original } = cell.content;
+  const { kind } = cell.type;
+  if (!original || (kind !== 'record' && kind !== 'array') || Object.isExtensible(original)) return;
+  if (isAssignment && Object.getOwnPropertyDescriptor(original, String(key))?.writable) return;
+  refuse(cell, key, 'it is frozen or sealed. Store a copy of it, and change that');
 }
 
 type Settable<Key> = { set(key: Key, value: unknown, log?: UndoLog): unknown };

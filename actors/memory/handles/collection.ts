@@ -1,16 +1,23 @@
+// The handles of Maps and Sets. native-state.ts says why they are not proxies.
 import { ABSENT, type KeyedContent } from '../contents/content.ts';
-import { isObject } from '../heap/adoption.ts';
-import { CELL, Cell } from '../heap/cell.ts';
+import { cellOfHandle, isObject } from '../heap/adoption.ts';
+import { CELL, Cell, INSPECT } from '../heap/cell.ts';
 import { SHAPE } from '../heap/fields.ts';
 import { running } from '../transactions/attempt.ts';
 import { clear, read, sizeOf, storedKey, track, write } from './access.ts';
 import { expose, handleOf } from './exposure.ts';
-import { commonTraps, inherited, methodsFor } from './traps.ts';
+import { newNativeCollection } from './native-state.ts';
+import { SET_ALGEBRA } from './set-algebra.ts';
+import { iteratorPrototype, type Method, methodsFor } from './traps.ts';
 
 type Collection = Cell<KeyedContent>;
 
 export function collectionHandle(cell: Collection): object {
-  return new Proxy(cell, traps);
+  const isMap = cell.type.kind === 'map';
+  const builtIns = isMap ? Map.prototype : Set.prototype;
+  // The methods that this engine's own collections lack stay hidden.
+  const methods = (isMap ? mapMethods : setMethods).filter(([name]) => name in builtIns);
+  return newNativeCollection(isMap, [[CELL, { value: cell }], ...OTHER_PROPERTIES, ...methods]);
 }
 
 /** A plain object that was never stored is in no shared collection, and has no field to read. */
@@ -33,7 +40,8 @@ function remove(cell: Collection, [key]: unknown[]): boolean {
   return true;
 }
 
-const ITERATOR_PROTOTYPE: object = Object.getPrototypeOf(Object.getPrototypeOf([].values()));
+const MAP_ITERATOR = iteratorPrototype('Map Iterator');
+const SET_ITERATOR = iteratorPrototype('Set Iterator');
 
 /** Not a generator, because the iterator of a Map goes on after a loop over it has been left. */
 function iterate<T>(cell: Collection, itemOf: (key: unknown) => T): IterableIterator<T> {
@@ -46,7 +54,7 @@ function iterate<T>(cell: Collection, itemOf: (key: unknown) => T): IterableIter
     const { done, value } = keys.next();
     return done ? { value: undefined, done } : { value: itemOf(value), done: false };
   };
-  return Object.create(ITERATOR_PROTOTYPE, { next: { value: next } });
+  return Object.create(cell.type.kind === 'map' ? MAP_ITERATOR : SET_ITERATOR, { next: { value: next } });
 }
 
 const valueAt = (cell: Collection, key: unknown): unknown =>
@@ -74,47 +82,51 @@ function getOrInsert(cell: Collection, key: unknown, create: () => unknown): unk
   return expose(lookUp(cell, key), cell);
 }
 
-const mapMethods = methodsFor<KeyedContent>('map', {
-  ...common,
-  [Symbol.iterator]: entries,
-  get: (cell, [key]) => expose(lookUp(cell, key), cell),
-  set: (cell, [key, value]) => put(cell, key, value),
-  getOrInsert: (cell, [key, value]) => getOrInsert(cell, key, () => value),
-  getOrInsertComputed(cell, [key, create]) {
-    if (typeof create !== 'function') throw new TypeError(`${String(create)} is not a function`);
-    return getOrInsert(cell, key, () => create(key));
-  },
-});
+type Property = readonly [PropertyKey, PropertyDescriptor];
 
-const SET_ALGEBRA = [
-  'union',
-  'intersection',
-  'difference',
-  'symmetricDifference',
-  'isSubsetOf',
-  'isSupersetOf',
-  'isDisjointFrom',
-].map((name) => [
+/** Configurable, so that a user's proxy round the handle may give bound methods instead. */
+const asProperties = (methods: Map<PropertyKey, Method>): Property[] =>
+  Array.from(methods, ([name, value]) => [name, { value, configurable: true }]);
+
+const mapMethods = asProperties(
+  methodsFor<KeyedContent>('map', {
+    ...common,
+    [Symbol.iterator]: entries,
+    get: (cell, [key]) => expose(lookUp(cell, key), cell),
+    set: (cell, [key, value]) => put(cell, key, value),
+    getOrInsert: (cell, [key, value]) => getOrInsert(cell, key, () => value),
+    getOrInsertComputed(cell, [key, create]) {
+      if (typeof create !== 'function') throw new TypeError(`${String(create)} is not a function`);
+      return getOrInsert(cell, key, () => create(key));
+    },
+  }),
+);
+
+const setAlgebra = Object.entries(SET_ALGEBRA).map(([name, operation]) => [
   name,
-  (cell: Collection, args: unknown[]) =>
-    Reflect.apply(Reflect.get(Set.prototype, name), new Set(keys(cell)), args),
+  (cell: Collection, [other]: unknown[]) => operation(handleOf(cell) as Set<unknown>, other),
 ]);
 
-const setMethods = methodsFor<KeyedContent>('set', {
-  ...common,
-  ...Object.fromEntries(SET_ALGEBRA),
-  [Symbol.iterator]: keys,
-  add: (cell, [member]) => put(cell, member, true),
-});
+const setMethods = asProperties(
+  methodsFor<KeyedContent>('set', {
+    ...common,
+    ...Object.fromEntries(setAlgebra),
+    [Symbol.iterator]: keys,
+    add: (cell, [member]) => put(cell, member, true),
+  }),
+);
 
-const traps: ProxyHandler<Collection> = {
-  ...commonTraps((cell) => cell),
+function size(this: object): number | undefined {
+  const cell = cellOfHandle(this);
+  return cell && sizeOf(cell);
+}
 
-  get(cell, key, receiver) {
-    if (key === 'size') return sizeOf(cell);
-    if (key === CELL) return cell;
-    // Asking the prototype first hides the methods that this engine's own collections lack.
-    const builtIn = inherited(cell, key, receiver);
-    return builtIn && ((cell.type.kind === 'map' ? mapMethods : setMethods).get(key) ?? builtIn);
-  },
-};
+/** Leads to the method that inspect.ts gives all cells. */
+function inspect(this: object, ...args: unknown[]): unknown {
+  return Reflect.apply(Reflect.get(Cell.prototype, INSPECT), this, args);
+}
+
+const OTHER_PROPERTIES: Property[] = [
+  ['size', { get: size, configurable: true }],
+  [INSPECT, { value: inspect, configurable: true }],
+];

@@ -38,5 +38,6 @@ for (const [name, value] of methodsFor(
 Object.defineProperty(DateHandle.prototype, 'constructor', { value: Date });
 
 export function dateHandle(cell: Cell<Moment>): object {
+  if (cell.owner) cell.owner.hasDateHandles = true;
   return new DateHandle(cell);
 }

@@ -1,6 +1,8 @@
+// Turns the values inside a cell into what users see.
 import { ABSENT } from '../contents/content.ts';
 import { adopt, cellOfHandle, isObject } from '../heap/adoption.ts';
 import { Cell } from '../heap/cell.ts';
+import { running } from '../transactions/attempt.ts';
 import { track } from './access.ts';
 
 // A handle exposes the values inside it, and exposing one makes its handle. So that imports point one way,
@@ -23,7 +25,9 @@ export function expose(value: unknown, parent: Cell): unknown {
   const cell =
     value instanceof Cell ? value : (cellOfHandle(value) ?? parent.hold?.adopted.get(value) ?? adopt(value));
   if (!cell) return value;
+  const { kind } = cell.type;
   // `new Date(date)` takes the time without calling a method that could record the read.
-  if (cell.type.kind === 'date') track(cell, 0);
+  if (kind === 'date') track(cell, 0);
+  if (kind === 'date' || kind === 'map' || kind === 'set') running.attempt?.noteNativeHandle(cell);
   return handleOf(cell);
 }

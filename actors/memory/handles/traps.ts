@@ -1,3 +1,4 @@
+// What the handles of several kinds have in common.
 import { InvalidArgumentError } from '../api/errors.ts';
 import { ABSENT, type Content } from '../contents/content.ts';
 import { cellOfHandle, isObject } from '../heap/adoption.ts';
@@ -5,8 +6,9 @@ import type { Cell } from '../heap/cell.ts';
 import { ATTRIBUTE_PROBLEM, EXTRA_PROPERTY_PROBLEM } from '../heap/refusals.ts';
 import { type Kind, prototypeOf } from '../heap/types.ts';
 import { refuse } from './access.ts';
+import { frameworkAnswer, isSvelteStateKey } from './frameworks.ts';
 
-/** The traps that every kind of handle has alike. */
+/** The traps that every handle which is a proxy has alike. */
 export function commonTraps<Target extends object>(cellOf: (target: Target) => Cell): ProxyHandler<Target> {
   const refuseProperty = (target: Target, key: PropertyKey): never =>
     refuse(cellOf(target), key, EXTRA_PROPERTY_PROBLEM);
@@ -28,12 +30,13 @@ export function commonTraps<Target extends object>(cellOf: (target: Target) => C
 
 export function inherits({ type }: Cell, key: PropertyKey): boolean {
   const prototype = prototypeOf(type);
-  return prototype !== null && key in prototype;
+  return (prototype !== null && key in prototype) || isSvelteStateKey(key);
 }
 
 export function inherited({ type }: Cell, key: PropertyKey, receiver: unknown): unknown {
   const prototype = prototypeOf(type);
-  return prototype === null ? undefined : Reflect.get(prototype, key, receiver);
+  const value = prototype === null ? undefined : Reflect.get(prototype, key, receiver);
+  return value === undefined ? frameworkAnswer(key, receiver) : value;
 }
 
 export const plainProperty = (value: unknown): PropertyDescriptor => ({
@@ -72,6 +75,12 @@ export function clampIndex(index: unknown, length: number): number {
   const whole = Math.trunc(Number(index)) || 0;
   return whole < 0 ? Math.max(0, length + whole) : Math.min(whole, length);
 }
+
+/** For an iterator that has the built-in helpers, and is named as a built-in one. */
+export const iteratorPrototype = (tag: string): object =>
+  Object.create(Object.getPrototypeOf(Object.getPrototypeOf([].values())), {
+    [Symbol.toStringTag]: { value: tag },
+  });
 
 export type Method = (this: unknown, ...args: unknown[]) => unknown;
 type Implementation<C extends Content> = (cell: Cell<C>, args: unknown[]) => unknown;

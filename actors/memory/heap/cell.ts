@@ -7,6 +7,9 @@ import type { ObjectType } from './types.ts';
 /** A handle answers this key with its cell. */
 export const CELL = Symbol('cell');
 
+/** The method that Node's console calls to show an object. */
+export const INSPECT = Symbol.for('nodejs.util.inspect.custom');
+
 /** A pending transaction's hold on the local objects that it will change or share. */
 export interface Hold {
   /** The cells that it made for plain values. */
@@ -25,7 +28,7 @@ export class Cell<C extends Content = Content> {
   handle: object | undefined;
   isShared = false;
   /** The heap that it belongs to. Set while it is held, and for good once it has been shared. */
-  owner: { readonly root: Cell } | undefined;
+  owner: { readonly root: Cell; hasDateHandles: boolean } | undefined;
   hold: Hold | undefined;
   /** Its place in the order of the heap's table; 0 if it has never been there. */
   serial = 0;

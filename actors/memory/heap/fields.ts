@@ -10,6 +10,12 @@ export const SHAPE = Symbol('shape');
 const TWO_TO_32 = 2 ** 32;
 const SCANNED_FIELDS = 24;
 
+/**
+ * Every change to a shared Date writes this field. `new Date(held)` runs none of our code, so once a replica has
+ * given out a Date, each of its bodies may have read one, and reads this field. No object has the id 0.
+ */
+export const ANY_DATE: Field = fingerprint(0, 2, 0);
+
 /** Part of the stored format: replicas of different versions must agree on it. */
 export function fieldOf(id: number, key: unknown): Field {
   if (typeof key === 'string') return fieldOfText(id, 1, key);

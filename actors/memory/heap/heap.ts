@@ -39,6 +39,8 @@ export class Heap {
   /** The format in force, whose rules the next transaction is applied by. */
   format: Format = FIRST_FORMAT;
   limit = SizeLimit.NONE;
+  /** Users may hold one of its Dates. See `ANY_DATE`. */
+  hasDateHandles = false;
 
   readonly #clock: Clock;
   #nextId = 0;

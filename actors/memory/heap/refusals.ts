@@ -1,8 +1,9 @@
+// Why a value cannot be shared, and the path that leads to it.
 import { NotShareableError } from '../api/errors.ts';
 import { MAX_TRANSACTION_BYTES, transactionTooLarge } from '../limits.ts';
 import { isObject } from './adoption.ts';
 import type { Cell } from './cell.ts';
-import { classNameOf, type ObjectType, typeOfPrototype } from './types.ts';
+import { classNameOf, classOf, isNativeClass, type ObjectType, typeOfPrototype } from './types.ts';
 
 /** Why `value` cannot be shared, and the remedy. */
 export function problemWith(value: unknown): string {
@@ -11,7 +12,26 @@ export function problemWith(value: unknown): string {
   }
   if (!isObject(value)) return 'it is a symbol. Use a string';
   const prototype = Object.getPrototypeOf(value);
-  return typeOfPrototype(prototype)?.refusal ?? unmarkedClassProblem(prototype);
+  return typeOfPrototype(prototype)?.refusal ?? builtInProblem(prototype) ?? unmarkedClassProblem(prototype);
+}
+
+/** What to store in place of a built-in object that cannot be shared. */
+const SUBSTITUTES = new Map([
+  ['Float16Array', 'a Float32Array'],
+  ['ArrayBuffer', 'a Uint8Array'],
+  ['SharedArrayBuffer', 'a Uint8Array'],
+  ['DataView', 'a Uint8Array'],
+  ['WeakMap', 'a Map'],
+  ['WeakSet', 'a Set'],
+  ['Promise', 'its result, awaited before the transaction'],
+]);
+
+/** Marking such a class would not help. */
+function builtInProblem(prototype: object): string | undefined {
+  if (!isNativeClass(classOf(prototype))) return undefined;
+  const name = classNameOf(prototype);
+  const substitute = SUBSTITUTES.get(name) ?? 'plain data, or an ObjectWrapper with a codec';
+  return `it is an instance of ${name}, whose state is built in. Store ${substitute}`;
 }
 
 const unmarkedClassProblem = (prototype: object): string =>

@@ -22,6 +22,10 @@ export class Wakeups {
     }
   }
 
+  isDue(sleeper: Sleeper): boolean {
+    return this.#due.has(sleeper);
+  }
+
   addDue(sleeper: Sleeper): void {
     this.#due.add(sleeper);
   }

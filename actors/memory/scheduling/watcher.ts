@@ -1,5 +1,6 @@
+import type { Field } from '../../../machines/certifier/write-history.ts';
 import type { MemoryHost } from '../contract.ts';
-import { distinct } from '../heap/fields.ts';
+import { ANY_DATE, distinct } from '../heap/fields.ts';
 import type { Heap } from '../heap/heap.ts';
 import { Attempt } from '../transactions/attempt.ts';
 import { runCallback } from '../transactions/callback.ts';
@@ -12,6 +13,13 @@ export class Watcher<T> implements Sleeper {
   readonly #select: (tx: TransactionContext) => T;
   readonly #listener: (value: T) => unknown;
   #isStopped = false;
+  #lastValue: unknown;
+  /** Hears of changes to Dates that the selector may or may not have read. */
+  readonly #onAnyDate: Sleeper = {
+    wake: () => {
+      if (!this.#place.wakeups.isDue(this)) this.#run(true);
+    },
+  };
 
   constructor(
     place: { host: MemoryHost; heap: Heap; wakeups: Wakeups },
@@ -24,12 +32,19 @@ export class Watcher<T> implements Sleeper {
   }
 
   wake(): void {
-    const { host, heap, wakeups } = this.#place;
+    this.#run(false);
+  }
+
+  #run(onlyIfChanged: boolean): void {
+    const { host, heap } = this.#place;
     const attempt = new Attempt(heap, true);
     attempt.run(this.#select, new Context(attempt));
     if (attempt.ending !== 'commit') attempt.discard();
     if (this.#isStopped) return;
-    wakeups.add(this, distinct(attempt.reads));
+    this.#sleepOn(distinct(attempt.reads));
+    const isRepeat = onlyIfChanged && Object.is(attempt.value, this.#lastValue);
+    this.#lastValue = attempt.value;
+    if (isRepeat) return;
     if (attempt.ending === 'fail') host.report(attempt.value);
     if (attempt.ending !== 'commit') return;
     for (const nested of attempt.nestedCalls ?? []) nested.resolve();
@@ -37,8 +52,23 @@ export class Watcher<T> implements Sleeper {
     runCallback(host, () => this.#listener(attempt.value as T));
   }
 
+  #sleepOn(fields: readonly Field[]): void {
+    const { wakeups } = this.#place;
+    this.#stopSleeping();
+    wakeups.add(
+      this,
+      fields.filter((field) => field !== ANY_DATE),
+    );
+    if (fields.includes(ANY_DATE)) wakeups.add(this.#onAnyDate, [ANY_DATE]);
+  }
+
   stop(): void {
     this.#isStopped = true;
+    this.#stopSleeping();
+  }
+
+  #stopSleeping(): void {
+    this.#place.wakeups.remove(this.#onAnyDate);
     this.#place.wakeups.remove(this);
   }
 }

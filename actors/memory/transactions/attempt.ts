@@ -7,9 +7,10 @@ import {
 } from '../api/errors.ts';
 import { type UndoLog, undo } from '../contents/content.ts';
 import { FIELD_BYTES } from '../format/batch.ts';
+import { revertNativeChange } from '../handles/native-state.ts';
 import { isObject } from '../heap/adoption.ts';
 import type { Cell } from '../heap/cell.ts';
-import { distinct, fieldOf } from '../heap/fields.ts';
+import { ANY_DATE, distinct, fieldOf } from '../heap/fields.ts';
 import type { Heap } from '../heap/heap.ts';
 import { nameOf } from '../heap/refusals.ts';
 import { MAX_TRANSACTION_BYTES, transactionTooLarge } from '../limits.ts';
@@ -69,12 +70,15 @@ export class Attempt {
   /** It used a local object whose fate a pending transaction is about to decide. */
   metHeldObject = false;
   wantsFresh = false;
+  /** The Maps, Sets and Dates that it was given. */
+  #nativeHandles: Set<Cell> | undefined;
   #siftAt = UNSIFTED_READS;
   #refusal: LimitExceededError | undefined;
 
   constructor(heap: Heap, isReadOnly = false) {
     this.heap = heap;
     this.isReadOnly = isReadOnly;
+    if (heap.hasDateHandles) this.reads.push(ANY_DATE);
   }
 
   /** Never throws: `ending` and `value` tell what happened. */
@@ -86,6 +90,7 @@ export class Attempt {
     } finally {
       running.attempt = undefined;
     }
+    if (this.#nativeHandles) this.#checkNativeHandles(this.#nativeHandles);
   }
 
   /** Runs a nested body. If it throws, what it wrote is undone, in case the outer body carries on. */
@@ -153,6 +158,11 @@ export class Attempt {
   noteLocalChange(cell: Cell, removed: readonly unknown[], added: readonly unknown[]): void {
     if (this.stores) untracked(() => this.size.noteLocalChange(cell, removed, added));
     this.checkSize();
+  }
+
+  noteNativeHandle(cell: Cell): void {
+    this.#nativeHandles ??= new Set();
+    this.#nativeHandles.add(cell);
   }
 
   read(cell: Cell, key: unknown): void {
@@ -233,6 +243,13 @@ export class Attempt {
     // Whatever the body does after its first await fails too, and this error already explains that.
     if (result instanceof Promise) result.catch(() => {});
     throw new AsyncBodyError();
+  }
+
+  #checkNativeHandles(cells: Iterable<Cell>): void {
+    for (const cell of cells) {
+      const error = revertNativeChange(cell);
+      if (error && this.ending === 'commit') [this.ending, this.value] = ['fail', error];
+    }
   }
 
   #flushDrafts(): void {

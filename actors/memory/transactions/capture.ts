@@ -12,6 +12,7 @@ import {
   viewCells,
 } from '../heap/adoption.ts';
 import { Cell, contentOf, type Hold } from '../heap/cell.ts';
+import { ANY_DATE } from '../heap/fields.ts';
 import { checkProperties, nameOf, pathFrom, problemWith, stepTo, stepToValue } from '../heap/refusals.ts';
 import { MARKED } from '../heap/types.ts';
 import { viewOf } from '../heap/views.ts';
@@ -51,11 +52,11 @@ export class Capture implements Hold {
     }
   }
 
-  /** The ids under which other transactions may already know the objects that it will share. */
+  /** The fields through which other transactions may already have read the objects that it will share. */
   knownIds(): number[] {
     return this.creations
       .filter(({ cell }) => cell.handle || cell.serial > 0 || cell.type.code === MARKED)
-      .map(({ id }) => id);
+      .flatMap(({ id, cell }) => (cell.serial > 0 && cell.type.kind === 'date' ? [id, ANY_DATE] : id));
   }
 
   changedIds(): number[] {
@@ -92,6 +93,7 @@ export class Capture implements Hold {
   #hold(cell: Cell): void {
     cell.hold = this;
     cell.owner = this.#attempt.heap;
+    if (cell.handle instanceof Date) cell.owner.hasDateHandles = true;
   }
 
   #letGo(cell: Cell): void {

@@ -1,6 +1,6 @@
 import { LEAST_CREATION_BYTES } from '../format/batch.ts';
 import { leastBytesOf } from '../format/values.ts';
-import { Membrane } from '../handles/membrane.ts';
+import { ObservedGraph } from '../handles/observed-graph.ts';
 import { existingCellOf, isObject, shareableTypeOf } from '../heap/adoption.ts';
 import type { Cell } from '../heap/cell.ts';
 import type { Kind } from '../heap/types.ts';
@@ -55,7 +55,7 @@ export class NewObjects {
     if (cell?.isShared || cell?.hold) return;
     const source = cell ? (cell.content.original ?? cell) : object;
     // Looking into a part of a wrapper's value would make the wrapper compare and store it.
-    if (this.#counted.has(source) || Membrane.isProxy(source)) return;
+    if (this.#counted.has(source) || ObservedGraph.isProxy(source)) return;
     const type = cell?.type ?? shareableTypeOf(object);
     if (!type) return;
     this.#counted.add(source);

@@ -50,12 +50,10 @@ const MISSED_CONFLICTS = [
     'return index < 0 ? ABSENT : read(cell, index);',
     'return index < 0 ? ABSENT : cell.content.get(index);',
   ]),
-  mutant(
-    'date-copy-not-read',
-    'Copying a Date with `new Date` is not a read.',
-    'actors/memory/handles/exposure.ts',
-    ["if (cell.type.kind === 'date') track(cell, 0);", ''],
-  ),
+  mutant('held-date-not-read', 'Copying a Date that was held from before the body is not a read.', ATTEMPT, [
+    'if (heap.hasDateHandles) this.reads.push(ANY_DATE);',
+    '',
+  ]),
   mutant('removed-elements-not-read', 'A pop or splice has not read what it returns.', ACCESS, [
     'for (let index = start; index < start + count; index++) attempt.read(cell, index);',
     '',

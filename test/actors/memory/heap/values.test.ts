@@ -203,11 +203,11 @@ describe('what cannot be shared', () => {
       () => Object.defineProperty(here, 'hidden', { value: 1 }),
       () => Object.assign(here, { [Symbol('s')]: 1 }),
       () => Object.assign(here.list, { extra: 1 }),
-      () => Object.assign(here.map, { extra: 1 }),
+      () => Map.prototype.set.call(here.map, 1, 1),
       () => new DataView(here.bytes.buffer),
     ]) {
       await expect(cluster.atomic(change)).rejects.toThrow(NotShareableError);
     }
-    await expect(cluster.atomic(() => Map.prototype.set.call(here.map, 1, 1))).rejects.toThrow(TypeError);
+    await expect(cluster.atomic(() => Object.assign(here.map, { extra: 1 }))).rejects.toThrow(TypeError);
   });
 });
