@@ -9,6 +9,7 @@ export interface PeerAddress {
   clientPort?: number;
 }
 
+const MAX_HOST_LENGTH = 254;
 const ADDRESS = /^(\[[^\]]*\]|[^:[\]]*):([^:]*)(?::([^:]*))?$/;
 const HOST_NAME = /^[a-z0-9_][a-z0-9_-]*(\.[a-z0-9_][a-z0-9_-]*)*\.?$/;
 
@@ -28,6 +29,8 @@ export function parseAddress(text: string): PeerAddress {
   }
   const host = normaliseHost(hostText.trim().toLowerCase());
   if (host === undefined) throw wrong('does not start with a host name or an IP address');
+  if (host.length > MAX_HOST_LENGTH)
+    throw wrong(`has a host name of more than ${MAX_HOST_LENGTH} characters`);
   if (host === '0.0.0.0' || host === '::') {
     throw wrong('cannot be dialled; give the address at which the other replicas reach this one');
   }
@@ -67,6 +70,18 @@ export const hostAndPort = (host: string, port: number): string =>
 
 /** A voter's name in the member list. The client port is no part of it, so it can be changed freely. */
 export const memberName = ({ host, replicaPort }: PeerAddress): string => hostAndPort(host, replicaPort);
+
+/** The one member of an embedded replica's cluster, which has no port to dial. */
+export const EMBEDDED_MEMBER = 'embedded';
+
+/** `host:clientPort` of the member named `address`, or `null` if its client port is not known. */
+export function clientAddressOf(voter: {
+  address: string;
+  clientPort?: number | null | undefined;
+}): string | null {
+  const { address, clientPort } = voter;
+  return clientPort && address !== EMBEDDED_MEMBER ? address.replace(/\d+$/, String(clientPort)) : null;
+}
 
 /** Decided by the text alone, because whoever controls a name's DNS record could change the answer. */
 export function isLoopback(host: string): boolean {

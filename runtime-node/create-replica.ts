@@ -6,7 +6,7 @@ import { replicaOf, Stm } from '../actors/replica/api/stm.ts';
 import { NO_NETWORK } from '../actors/replica/messaging/no-network.ts';
 import { type ReplicaSettings, tuningOf } from '../actors/replica/settings.ts';
 import { MemoryStore } from '../actors/replica/storage/memory-store.ts';
-import { memberName } from './address.ts';
+import { EMBEDDED_MEMBER, memberName } from './address.ts';
 import { nodeClock } from './clock.ts';
 import { heapBytes } from './heap-size.ts';
 import { VoterTransport } from './network/voter-transport.ts';
@@ -15,8 +15,8 @@ import { dataDirOf, type ReplicaOptions, type Role, roleOf } from './options.ts'
 import { DiskStore } from './store/disk-store.ts';
 
 /**
- * Makes a replica for this process: a voter (`id` and `peers`), a non-voting replica (`connect`), or,
- * with neither, a cluster of one that opens no ports. Nothing is opened until `start()`.
+ * Makes a replica for this process: a voter (`address`, or `id` and `peers`), a non-voting replica (`connect`),
+ * or, with none of these, a cluster of one that opens no ports. Nothing is opened until `start()`.
  *
  * @throws ConfigurationError if an option is unknown, wrong, or at odds with another.
  */
@@ -26,8 +26,7 @@ export function createReplica(options: ReplicaOptions = {}): Stm {
   const { failureModel, format, maxStateBytes, bootstrap, logger, onError } = options;
   const settings: ReplicaSettings = {
     ...tuningOf(options),
-    id: role.id,
-    members: membersOf(role),
+    ...identityOf(role),
     failureModel,
     format,
     maxStateBytes,
@@ -45,9 +44,11 @@ export function createReplica(options: ReplicaOptions = {}): Stm {
   return stm;
 }
 
-function membersOf(role: Role): string[] {
-  if (role.kind === 'voter') return role.peers.map(memberName);
-  return role.kind === 'embedded' ? ['embedded'] : [];
+function identityOf(role: Role): Pick<ReplicaSettings, 'id' | 'members' | 'address' | 'joins'> {
+  const { id } = role;
+  if (role.kind !== 'voter') return { id, members: role.kind === 'embedded' ? [EMBEDDED_MEMBER] : [] };
+  if (id !== null) return { id, members: role.peers.map(memberName) };
+  return { id, members: [], address: memberName(role.address), joins: role.peers.length > 0 };
 }
 
 function transportOf(role: Role, options: ReplicaOptions, stm: () => Stm): Transport {
@@ -55,17 +56,14 @@ function transportOf(role: Role, options: ReplicaOptions, stm: () => Stm): Trans
   const silenceMs = silenceMsFor(tuningOf(options).suspectMs);
   const reporter = new Reporter(options, nodeClock);
   if (role.kind === 'voter') {
-    const { id, address } = role;
     return new VoterTransport({
       ...options,
-      id,
-      address,
-      members: membersOf(role),
+      ...role,
       silenceMs,
       reporter,
       status: () => stm().status(),
       timings: () => replicaOf(stm()).timings,
-      observed: { stm, peers: role.peers },
+      stm,
     });
   }
   return new ClientTransport({

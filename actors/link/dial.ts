@@ -1,6 +1,7 @@
 import { Manager, type ManagerOptions } from 'socket.io-client';
 import * as v from 'valibot';
 import type { Clock } from '../ports.ts';
+import { reasonOf } from './connect-failure.ts';
 import { printable } from './handshake.ts';
 import { Wire } from './wire.ts';
 
@@ -38,8 +39,8 @@ export function dial(url: string, { clock, timeoutMs, transports, greet }: DialO
   return wire;
 }
 
-const WithCause = v.object({ description: v.object({ message: v.string() }) });
+const WithCause = v.object({ description: v.object({ error: v.unknown() }) });
 
 /** socket.io says only "websocket error". Node, unlike browsers, tells what lies behind it. */
 const causeOf = (error: Error): string =>
-  (v.is(WithCause, error) && error.description.message.trim()) || error.message;
+  (v.is(WithCause, error) && reasonOf(error.description.error)) || error.message;

@@ -1,9 +1,9 @@
 import { messageOf, NetworkError } from '../errors.ts';
 import type { Clock, Logger } from '../ports.ts';
+import { TLS_FAILED } from './connect-failure.ts';
 
 const REPEAT_AFTER_MS = 60_000;
 const MAX_REMEMBERED = 100;
-const TLS_FAILURE = /certificate|ssl|tls routines/i;
 
 export interface ReporterOptions {
   logger?: Logger;
@@ -46,8 +46,8 @@ export class Reporter {
   }
 
   unreachable(url: string, reason: string): void {
-    if (TLS_FAILURE.test(reason)) {
-      const message = `TLS with ${url} failed: ${reason}. Check the tls option on both ends.`;
+    if (reason.startsWith(TLS_FAILED)) {
+      const message = `TLS with ${url} failed: ${reason.slice(TLS_FAILED.length)}. Check the tls option on both ends.`;
       this.error(new NetworkError(message, { code: 'TLS_FAILED' }));
     } else {
       this.warn(`Cannot reach ${url}, and will keep trying: ${reason}.`);

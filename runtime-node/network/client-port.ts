@@ -21,13 +21,13 @@ const PACKET_LIMIT_BYTES: Record<Access, number> = { read: MIB, write: 64 * MIB 
 const RECONNECT_MS = 3000;
 
 interface ClientPortOptions extends AccessOptions {
-  id: ReplicaId;
-  host: string;
-  port: number;
-  tls: TlsOptions | undefined;
+  tls?: TlsOptions | undefined;
   maxClients?: number;
   silenceMs: number;
   status(): Status;
+  /** `null` until a joiner has become a voter. */
+  ownId(): ReplicaId | null;
+  newNonVoterId(): ReplicaId;
 }
 
 /** The client port: links to non-voting replicas, and HTTP routes, under the same access rules. */
@@ -39,8 +39,6 @@ export class ClientPort {
   readonly #options: ClientPortOptions;
   readonly #accessRules: AccessRules;
   readonly #maxClients: number;
-  // Ids are never reused, so a packet meant for a client that has left cannot reach a newcomer.
-  #nextId: ReplicaId = FIRST_NON_VOTER;
   #watchdog: NodeJS.Timeout | undefined;
   #expectOlderUntilMs = Number.POSITIVE_INFINITY;
 
@@ -59,9 +57,9 @@ export class ClientPort {
     });
   }
 
-  async open(listener: TransportListener): Promise<void> {
+  async open(listener: TransportListener, host: string, port: number): Promise<void> {
     this.links.listener = listener;
-    await this.endpoint.listen();
+    await this.endpoint.listen(host, port);
     this.#expectOlderClients();
     this.#sendClientsAwayWhileCutOff();
   }
@@ -106,15 +104,21 @@ export class ClientPort {
   }
 
   #checkRoom(): Refusal | undefined {
+    if (this.#options.ownId() === null) return { refused: 'busy', reason: 'it is not a voter yet' };
     if (this.links.size < this.#maxClients) return undefined;
     this.#options.reporter.warn(`Turned a client away: maxClients is ${this.#maxClients}.`);
     return { refused: 'busy', reason: 'the voter has as many clients as its maxClients allows' };
   }
 
   #welcome(wire: Wire, access: Access, knows: Format): void {
-    wire.say({ voter: this.#options.id, access, knows: NEWEST_FORMAT });
+    wire.say({ voter: this.#options.ownId(), access, knows: NEWEST_FORMAT });
     if (knows < NEWEST_FORMAT) wire.onClose(() => this.#expectOlderClients());
-    this.links.add(wire, { id: this.#nextId++, access, limitBytes: PACKET_LIMIT_BYTES[access], knows });
+    this.links.add(wire, {
+      id: this.#options.newNonVoterId(),
+      access,
+      limitBytes: PACKET_LIMIT_BYTES[access],
+      knows,
+    });
   }
 
   /** A voter without a majority still answers heartbeats, so its clients would never try another. */

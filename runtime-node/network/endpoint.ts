@@ -24,9 +24,7 @@ const HTTP_LIMITS = {
 type Connection = Socket['conn'];
 
 interface EndpointOptions {
-  host: string;
-  port: number;
-  tls: TlsOptions | undefined;
+  tls?: TlsOptions | undefined;
   maxLinks: number;
   reporter: Reporter;
   /** Decides whether a request may become a websocket at all. */
@@ -45,7 +43,7 @@ export class Endpoint {
   readonly #probations = new WeakMap<Connection, () => void>();
 
   constructor(options: EndpointOptions) {
-    const { tls, onRequest, allowUpgrade, reporter } = options;
+    const { tls, onRequest, allowUpgrade } = options;
     this.#options = options;
     this.#server = tls
       ? https.createServer({ ...tls, ...HTTP_LIMITS, handshakeTimeout: PROBATION_MS }, onRequest)
@@ -55,9 +53,6 @@ export class Endpoint {
     this.#server.on('connection', (socket) => {
       this.#sockets.add(socket);
       socket.on('close', () => this.#sockets.delete(socket));
-    });
-    this.#server.on('tlsClientError', (error) => {
-      reporter.warn(`A TLS handshake on port ${options.port} failed: ${messageOf(error).trim()}.`);
     });
     this.io = new Server(this.#server, {
       transports: ['websocket'],
@@ -79,8 +74,11 @@ export class Endpoint {
     );
   }
 
-  async listen(): Promise<void> {
-    const { host, port, reporter } = this.#options;
+  async listen(host: string, port: number): Promise<void> {
+    const { reporter } = this.#options;
+    this.#server.on('tlsClientError', (error) => {
+      reporter.warn(`A TLS handshake on port ${port} failed: ${messageOf(error).trim()}.`);
+    });
     try {
       await once(this.#server.listen(port, host), 'listening');
     } catch (error) {
@@ -150,7 +148,9 @@ function listenError(address: string, cause: unknown): NetworkError {
     case 'EACCES':
       return failure('this user may not open the port. Choose one above 1023');
     case 'EADDRNOTAVAIL':
-      return failure('that is not an address of this machine. Check id and peers, or set listenHost');
+      return failure(
+        'that is not an address of this machine. Check address, or id and peers, or set listenHost',
+      );
     default:
       return failure(messageOf(cause));
   }

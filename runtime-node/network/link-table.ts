@@ -1,7 +1,7 @@
 import { Link, Traffic } from '../../actors/link/link.ts';
 import type { Reporter } from '../../actors/link/reporter.ts';
 import type { Wire } from '../../actors/link/wire.ts';
-import type { Access, TransportListener } from '../../actors/ports.ts';
+import type { Privilege, TransportListener } from '../../actors/ports.ts';
 import { FIRST_FORMAT, type Format } from '../../machines/format-versions.ts';
 import { isVoter, type ReplicaId } from '../../machines/vocabulary.ts';
 import { nodeClock } from '../clock.ts';
@@ -9,7 +9,7 @@ import { nodeClock } from '../clock.ts';
 /** What a handshake has established about the other end. */
 export interface Peer {
   id: ReplicaId;
-  access: Access;
+  access: Privilege;
   /** The largest packet that it may send. */
   limitBytes: number;
   /** The newest format that it knows. */
@@ -17,12 +17,12 @@ export interface Peer {
 }
 
 /** The open links of one port, by peer. It tells the replica of their coming, going and packets. */
-export class LinkTable {
+export class LinkTable<Known extends Peer = Peer> {
   readonly traffic = new Traffic();
   /** Set while the transport is open. */
   listener: TransportListener | undefined;
   readonly #links = new Map<ReplicaId, Link>();
-  readonly #knownFormats = new Map<ReplicaId, Format>();
+  readonly #peers = new Map<ReplicaId, Known>();
   readonly #silenceMs: number;
   readonly #reporter: Reporter;
   #format = FIRST_FORMAT;
@@ -34,6 +34,10 @@ export class LinkTable {
 
   get size(): number {
     return this.#links.size;
+  }
+
+  get peers(): Known[] {
+    return [...this.#peers.values()];
   }
 
   get queuedBytes(): number {
@@ -53,14 +57,19 @@ export class LinkTable {
   }
 
   olderThan(format: Format): ReplicaId[] {
-    return [...this.#knownFormats].filter(([, knows]) => knows < format).map(([peer]) => peer);
+    return this.peers.filter(({ knows }) => knows < format).map(({ id }) => id);
   }
 
   linkTo(peer: ReplicaId): Link | undefined {
     return this.#links.get(peer);
   }
 
-  add(wire: Wire, { id: peer, access, limitBytes, knows }: Peer): void {
+  peerWithId(id: ReplicaId): Known | undefined {
+    return this.#peers.get(id);
+  }
+
+  add(wire: Wire, known: Known): void {
+    const { id: peer, access, limitBytes } = known;
     this.#links.get(peer)?.wire.cut('it connected again');
     if (!this.listener) {
       wire.cut('the replica stopped');
@@ -70,12 +79,12 @@ export class LinkTable {
     const receiving = () => this.listener?.receiving?.(peer);
     const options = { clock: nodeClock, silenceMs: this.#silenceMs, traffic: this.traffic };
     this.#links.set(peer, new Link(wire, { ...options, limitBytes, receive, receiving }));
-    this.#knownFormats.set(peer, knows);
+    this.#peers.set(peer, known);
 
     const level = isVoter(peer) ? 'info' : 'debug';
     wire.onClose((reason) => {
       this.#links.delete(peer);
-      this.#knownFormats.delete(peer);
+      this.#peers.delete(peer);
       this.#reporter.note(level, { peer, reason }, 'A link is down.');
       this.listener?.linkDown(peer);
     });

@@ -45,17 +45,21 @@ export async function loopbackHosts(): Promise<Hosts> {
   const valves = VOTERS.map(() => VOTERS.map(() => new Valve()));
   const detours: Record<number, number>[] = VOTERS.map(() => ({}));
 
-  // Of two voters, the one with the higher id dials.
-  const relays = PAIRS.map(({ low, high }) =>
+  // Either of two voters may dial.
+  const routes = PAIRS.flatMap(({ low, high }) => [
+    { from: low, to: high },
+    { from: high, to: low },
+  ]);
+  const relays = routes.map(({ from, to }) =>
     createServer((dialler) => {
-      const listener = connect(ports[low], '127.0.0.1');
-      valves[high][low].add(dialler, listener);
-      valves[low][high].add(listener, dialler);
+      const listener = connect(ports[to], '127.0.0.1');
+      valves[from][to].add(dialler, listener);
+      valves[to][from].add(listener, dialler);
     }),
   );
-  for (const [index, { low, high }] of PAIRS.entries()) {
+  for (const [index, { from, to }] of routes.entries()) {
     await once(relays[index].listen(0, '127.0.0.1'), 'listening');
-    detours[high][ports[low]] = (relays[index].address() as AddressInfo).port;
+    detours[from][ports[to]] = (relays[index].address() as AddressInfo).port;
   }
 
   return {

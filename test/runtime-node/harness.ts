@@ -41,7 +41,7 @@ function recorder() {
 export async function openVoter(
   id: number,
   peers: string[],
-  { Transport = VoterTransport, ...options } = {},
+  { Transport = VoterTransport, roster, ...options } = {},
 ) {
   const { seen, listener, reporter } = recorder();
   const addresses = parsePeers(peers);
@@ -49,13 +49,16 @@ export async function openVoter(
   const transport = new Transport({
     id,
     address: addresses[id],
+    peers: addresses,
+    // For the transport of release 1.
     members: addresses.map(memberName),
     silenceMs: 20_000,
     reporter,
-    status: () => ({ ...status, commits: 5, aborts: 1, stateBytes: 0 }),
+    status: () => ({ ...status, commits: 5, aborts: 1, stateBytes: 0, voters: [] }),
     ...options,
   });
   onTestFinished(() => transport.close());
+  if (roster) transport.setRoster(roster);
   await transport.open(listener);
   return { ...seen, transport, status };
 }

@@ -5,6 +5,7 @@ import { dataDirOf, roleOf } from '../../runtime-node/options.ts';
 import { selfSigned } from './certificate.ts';
 
 const voter = { id: 0, peers: ['127.0.0.1:2021:3001', 'localhost:2022', '[::1]:2023'] };
+const joiner = { address: '127.0.0.1:2022', join: ['127.0.0.1:2021'] };
 const client = { connect: ['http://127.0.0.1:3001'] };
 const refusal = (text) =>
   expect.objectContaining({ name: 'ConfigurationError', message: expect.stringContaining(text) });
@@ -63,6 +64,22 @@ test.each([
   [{ ...voter, tls: { ...selfSigned(), key: selfSigned().key } }, 'belong together'],
   [{ ...voter, tls: { ...selfSigned(), rejectUnauthorized: false } }, 'tls.rejectUnauthorized'],
   [{ ...voter, ...client }, 'cannot go with connect'],
+  [{ ...joiner, bootstrap: true }, 'Give bootstrap to the first voter only'],
+  [{ ...joiner, id: 0 }, 'id cannot go with address'],
+  [{ ...joiner, peers: voter.peers }, 'peers cannot go with address'],
+  [{ ...joiner, ...client }, 'address is for voters'],
+  [{ join: joiner.join }, 'join needs address'],
+  [{ ...voter, join: joiner.join }, 'join needs address'],
+  [{ ...joiner, join: [] }, 'one or more addresses'],
+  [{ ...joiner, join: '127.0.0.1:2021' }, 'one or more addresses'],
+  [{ ...joiner, join: ['http://127.0.0.1:3001'] }, 'is a URL'],
+  [{ ...joiner, join: ['127.0.0.1:2022:3002'] }, "only this replica's own address"],
+  [{ ...joiner, join: ['192.168.0.5:2021'] }, 'secret is required'],
+  [{ address: '192.168.0.5:2021' }, 'secret is required'],
+  [{ address: 'localhost:1:1' }, 'one number for both ports'],
+  [{ address: `${'a.'.repeat(128)}com:1`, secret: 's' }, 'more than 254 characters'],
+  [{ ...joiner, maxClients: 1 }, 'write address as host:replicaPort:clientPort'],
+  [{ ...joiner, previousSecret: 's' }, 'previousSecret needs secret'],
   [{ connect: [] }, 'one or more URLs'],
   [{ connect: ['127.0.0.1:3001'] }, 'URL of a client port'],
   [{ ...client, tls: { ca: selfSigned().ca } }, 'must be an https URL'],
@@ -77,6 +94,8 @@ test.each([
   [{ ...voter, failureModel: 'RamHomogeneous' }, undefined],
   [{ ...voter, failureModel: 'CrashStop' }, undefined],
   [{ ...voter, failureModel: 'CrashStop', dataDir: 'here' }, 'here'],
+  [joiner, 'paxos-stm-data/0'],
+  [{ ...joiner, failureModel: 'CrashStop' }, undefined],
   [client, undefined],
   [{ ...client, dataDir: 'here' }, 'here'],
 ])('options %# keep their data in %s', (options, folder) => {

@@ -1,6 +1,6 @@
 // A voter's transport that returns every packet to its sender. Arguments: id, then the peers.
 import { Reporter } from '../../../actors/link/reporter.ts';
-import { memberName, parsePeers } from '../../../runtime-node/address.ts';
+import { parsePeers } from '../../../runtime-node/address.ts';
 import { nodeClock } from '../../../runtime-node/clock.ts';
 import { VoterTransport } from '../../../runtime-node/network/voter-transport.ts';
 
@@ -9,7 +9,7 @@ const addresses = parsePeers(process.argv.slice(3));
 const transport = new VoterTransport({
   id,
   address: addresses[id],
-  members: addresses.map(memberName),
+  peers: addresses,
   silenceMs: 20_000,
   reporter: new Reporter({}, nodeClock),
   status: () => ({ phase: 'running' }),

@@ -121,10 +121,24 @@ describe('who gets in', () => {
     const voters = await Promise.all([0, 1].map((id) => openVoter(id, peers, { secret: secrets[id] })));
     await until(() => voters.every(({ errors }) => errors.length));
     for (const { errors, links, failures } of voters) {
-      expect(errors).toMatchObject([
-        { code: 'ACCESS_DENIED', message: expect.stringContaining('secrets differ') },
-      ]);
+      for (const error of errors)
+        expect(error).toMatchObject({
+          code: 'ACCESS_DENIED',
+          message: expect.stringContaining('secrets differ'),
+        });
       expect([links.size, failures.length]).toEqual([0, 0]);
+    }
+  });
+
+  test.each([
+    [{ secret: 'new', previousSecret: 'old' }, { secret: 'old' }],
+    [{ secret: 'new', previousSecret: 'old' }, { secret: 'new' }],
+  ])('%j and %j link, whichever dials', async (...pair) => {
+    for (const secrets of [pair, pair.toReversed()]) {
+      const peers = await freePeers(2);
+      const voters = await Promise.all([0, 1].map((id) => openVoter(id, peers, secrets[id])));
+      await until(() => voters.every(({ links }) => links.size));
+      expect(voters.flatMap(({ errors }) => errors)).toEqual([]);
     }
   });
 
@@ -164,8 +178,6 @@ describe('who gets in', () => {
   test("a listener that only reflects the dialler's proof is not believed", async () => {
     const peers = await freePeers(2);
     const impostor = new Endpoint({
-      host: '127.0.0.1',
-      port: portOf(peers[0]),
       maxLinks: 1,
       reporter: new Reporter({}, nodeClock),
       allowUpgrade: () => true,
@@ -176,7 +188,7 @@ describe('who gets in', () => {
         };
       },
     });
-    await impostor.listen();
+    await impostor.listen('127.0.0.1', portOf(peers[0]));
     onTestFinished(() => impostor.close());
     const { errors, links } = await openVoter(1, peers, { secret: 'correct horse' });
     await until(() => errors.length);
