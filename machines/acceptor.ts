@@ -8,8 +8,18 @@ import {
   send,
   tell,
 } from './events.ts';
+import { endOf } from './membership.ts';
 import type { Message } from './messages.ts';
-import { type Ballot, type Life, LOOKAHEAD_SLOTS, ownerOf, type Slot, type Vote } from './vocabulary.ts';
+import {
+  type Ballot,
+  type Epoch,
+  epochOf,
+  type Life,
+  LOOKAHEAD_SLOTS,
+  ownerOf,
+  type Slot,
+  type Vote,
+} from './vocabulary.ts';
 
 /** A promise that is stored within this many ticks is no sign of slow disks. */
 const PROMPT_TICKS = 2;
@@ -34,6 +44,10 @@ export interface AcceptorContext {
   decided: Slot;
   /** It may have voted in slots up to here and forgotten it. */
   mustLearnThrough: Slot;
+  /** It promises and votes only under ballots of this epoch. */
+  epoch: Epoch;
+  endSlots: Slot[];
+  isRemoved: boolean;
   /** Writes are numbered, so that each answer can wait for the last one made before it. */
   lastWrite: number;
   lastStored: number;
@@ -49,6 +63,7 @@ export type AcceptorEvent = EventOf<
   | 'stored'
   | 'decided'
   | 'installed'
+  | 'reconfigured'
   | 'tick'
 >;
 
@@ -82,7 +97,16 @@ export const heldMessages = ({ held }: AcceptorContext): Message[] =>
 export const acceptor = setup({
   types: {} as { input: AcceptorInput; context: AcceptorContext; events: AcceptorEvent; emitted: Effect },
   guards: {
-    hasLearnedWhatItMayHaveVotedOn: ({ context }) => context.decided >= context.mustLearnThrough,
+    hasLearnedWhatItMayHaveVotedOn: ({ context }) =>
+      context.decided >= context.mustLearnThrough && context.epoch >= epochOf(context.promised),
+    // A change in a slot that it had to learn may be older than this life, and so may its votes in the next epoch.
+    trustEndedWithItsEpoch: ({ context }) => {
+      const trusted = epochOf(context.promised);
+      return trusted < context.epoch && (endOf(trusted, context) ?? 1) <= context.mustLearnThrough;
+    },
+    isRemoved: ({ context }) => context.isRemoved,
+    ballotIsOfAnotherEpoch: ({ context, event }) =>
+      epochOf(eventOf(event, ['prepare', 'accept']).ballot) !== context.epoch,
     welcomeIsNewer: ({ context, event }) => eventOf(event, 'welcomed').trust.ballot > context.promised,
     // Votes in decided slots are forgotten, so a candidate that lacks those slots must fetch them first.
     candidateIsUpToDate: ({ context, event }) => eventOf(event, 'trialVote').decided >= context.decided,
@@ -179,6 +203,11 @@ export const acceptor = setup({
       const decided = eventOf(event, ['decided', 'installed']).slot;
       return { decided, votes: context.votes.filter(({ slot }) => slot > decided) };
     }),
+    adoptConfiguration: assign(({ event }) => {
+      const { epoch, endSlots, isRemoved } = eventOf(event, 'reconfigured');
+      return { epoch, endSlots, isRemoved };
+    }),
+    announceLapse: emit(tell({ type: 'trustLapsed' })),
     announceVoting: emit(tell({ type: 'voting' })),
   },
 }).createMachine({
@@ -192,6 +221,9 @@ export const acceptor = setup({
     votes: [],
     decided: 0,
     mustLearnThrough: 0,
+    epoch: 0,
+    endSlots: [],
+    isRemoved: false,
     lastWrite: 0,
     lastStored: 0,
     held: [],
@@ -200,6 +232,7 @@ export const acceptor = setup({
     stored: { actions: 'releaseAnswers' },
     decided: { actions: 'forgetDecidedVotes' },
     installed: { actions: 'forgetDecidedVotes' },
+    reconfigured: { actions: 'adoptConfiguration' },
   },
   initial: 'passive',
   states: {
@@ -207,11 +240,19 @@ export const acceptor = setup({
       on: { welcomed: { target: 'learning', actions: 'adoptTrust' } },
     },
     learning: {
-      always: { guard: 'hasLearnedWhatItMayHaveVotedOn', target: 'voting' },
+      always: [
+        { guard: 'isRemoved', target: 'passive' },
+        { guard: 'trustEndedWithItsEpoch', target: 'passive', actions: 'announceLapse' },
+        { guard: 'hasLearnedWhatItMayHaveVotedOn', target: 'voting' },
+      ],
       on: { welcomed: { guard: 'welcomeIsNewer', actions: 'adoptTrust' } },
     },
     voting: {
       entry: 'announceVoting',
+      always: [
+        { guard: 'isRemoved', target: 'passive' },
+        { guard: 'trustEndedWithItsEpoch', target: 'passive', actions: 'announceLapse' },
+      ],
       on: {
         // A grant waits too, or a voter with a hung disk would draw campaigns that it can never complete.
         trialVote: {
@@ -219,13 +260,20 @@ export const acceptor = setup({
           actions: ['dropHeldGrant', 'answerOnceStored'],
         },
         prepare: [
-          { guard: 'trialVoteStillHolds', actions: ['promise', 'answerOnceStored'] },
-          { actions: 'reject' },
+          {
+            guard: and(['trialVoteStillHolds', not('ballotIsOfAnotherEpoch')]),
+            actions: ['promise', 'answerOnceStored'],
+          },
+          // One of the two is about to catch up, so the candidate asks again or starts anew.
+          { guard: not('ballotIsOfAnotherEpoch'), actions: 'reject' },
         ],
         accept: [
           { guard: 'ballotIsBelowPromised', actions: 'reject' },
           { guard: 'hasCastThisVote', actions: 'answerOnceStored' },
-          { guard: 'slotIsOpen', actions: ['vote', 'answerOnceStored'] },
+          {
+            guard: and(['slotIsOpen', not('ballotIsOfAnotherEpoch')]),
+            actions: ['vote', 'answerOnceStored'],
+          },
         ],
         leaderVoted: { guard: 'hasCastThisVote', actions: 'answerOnceStored' },
         tick: [

@@ -55,6 +55,7 @@ export type BroadcasterEvent = EventOf<
   | 'certified'
   | 'expired'
   | 'restricted'
+  | 'reconfigured'
   | 'installed'
   | 'leaderChanged'
   | 'progress'
@@ -130,6 +131,7 @@ export const broadcaster = setup({
       for (const forward of forwardsOf(route, context.outstanding)) enqueue.emit(forward);
     }),
     becomeReader: assign({ life: ({ context }) => READER_MARK + context.life }),
+    adoptId: assign({ id: ({ event }) => eventOf(event, 'reconfigured').id }),
     keepRoute: assign({ quietTicks: 0 }),
     dropRoute: enqueueActions(({ context, enqueue }) => {
       enqueue.assign({ route: null });
@@ -203,6 +205,7 @@ export const broadcaster = setup({
     certified: { guard: 'oldestIsCertified', actions: 'settleCertified' },
     expired: { guard: 'sessionIsOwn', actions: 'startNewSession' },
     restricted: { guard: not('isReader'), actions: ['becomeReader', 'startNewSession'] },
+    reconfigured: { actions: 'adoptId' },
     installed: [
       { guard: 'checkpointForgotSession', actions: 'startNewSession' },
       { actions: 'settleFromCheckpoint' },

@@ -2,9 +2,20 @@ import { assertEvent, type EventObject } from 'xstate';
 import type { CommandEffect } from './certifier/commands.ts';
 import type { SessionTable } from './certifier/sessions.ts';
 import type { Format } from './format-versions.ts';
+import type { Member, Membership } from './membership.ts';
 import type { Cluster, Message, Received, Seed, VoteMark } from './messages.ts';
 import type { Dissenter } from './recovery/dissent.ts';
-import type { Ballot, BatchId, ReplicaId, Session, Slot, Value, Verdicts, Vote } from './vocabulary.ts';
+import type {
+  Ballot,
+  BatchId,
+  Epoch,
+  ReplicaId,
+  Session,
+  Slot,
+  Value,
+  Verdicts,
+  Vote,
+} from './vocabulary.ts';
 
 /** An acceptor may vote under `ballot` or above once it has learned every slot up to `through`. */
 export interface Trust {
@@ -25,6 +36,15 @@ export interface Detour {
   ballot: Ballot;
 }
 
+/** Who votes on a replica's next slot, and whether it is one of them. */
+export interface Configuration {
+  id: ReplicaId;
+  epoch: Epoch;
+  voters: ReplicaId[];
+  endSlots: Slot[];
+  isRemoved: boolean;
+}
+
 /** What an acceptor stores. */
 export type AcceptorEntry =
   ({ type: 'trusted' } & Trust) | { type: 'promised'; ballot: Ballot } | ({ type: 'voted' } & Vote);
@@ -42,7 +62,12 @@ export type Signal =
   | { type: 'checkpointNeeded'; from: ReplicaId }
   /** `isStored` when the trust comes from the store, or went into it at the founding. */
   | { type: 'welcomed'; trust: Trust; votes: Vote[]; isStored: boolean }
-  | { type: 'voting' };
+  | { type: 'voting' }
+  /** The acceptor's trust is from an epoch that may have ended before it lost its memory. */
+  | { type: 'trustLapsed' }
+  | { type: 'votersChanged'; membership: Membership }
+  /** The voters have changed, or this replica has learned its id. */
+  | ({ type: 'reconfigured' } & Configuration);
 
 /** What the replica tells its machines of time, links and finished work. */
 export type Notice =
@@ -58,13 +83,18 @@ export type Notice =
   | { type: 'restricted'; slot: Slot }
   | { type: 'certified'; verdicts: Verdicts[] }
   /** A checkpoint has replaced the state: a peer's, or with `from: null` the replica's own. */
-  | { type: 'installed'; slot: Slot; sessions: SessionTable; from: ReplicaId | null }
+  | { type: 'installed'; slot: Slot; sessions: SessionTable; from: ReplicaId | null; membership?: Membership }
+  /** Its store has told it who it is. Comes before the stored slots. `members` are the founders. */
+  | { type: 'identified'; id: ReplicaId; since: Epoch; members: string[] }
   | ({ type: 'loaded' } & Loaded)
   | { type: 'joined' }
   | { type: 'caughtUp' }
   | { type: 'checkpointWanted' }
   | { type: 'checkpointEnded' }
   | { type: 'transferFailed' }
+  | { type: 'removalWanted'; id: ReplicaId }
+  | { type: 'removalAbandoned' }
+  | { type: 'handOverWanted'; successor: ReplicaId }
   | { type: 'formatRaised'; format: Format }
   /** Whether the transport has peers that have not said that they know the newest format. */
   | { type: 'olderPeers'; arePresent: boolean }
@@ -104,8 +134,10 @@ export type Effect =
   | { type: 'settle'; batch: BatchId; outcome: number[]; judged: number }
   | { type: 'settle'; batch: BatchId; outcome: 'dropped' | 'unknown' }
   | CommandEffect
-  /** Answered by `joined`, once the cluster and the trust are stored together. */
-  | { type: 'join'; cluster: Cluster; trust: Trust | null }
+  /** Answered by `joined`, once the cluster and the trust are stored together. `member` unless it is a founder. */
+  | { type: 'join'; cluster: Cluster; trust: Trust | null; member?: Pick<Member, 'id' | 'since'> }
+  /** It is no longer a voter, and the others can do without it. */
+  | { type: 'leave' }
   /** Stores that the store cannot be trusted. */
   | { type: 'distrust' }
   /** The voters whose state differs from this replica's. While there are any, it commits nothing. */
@@ -114,6 +146,8 @@ export type Effect =
   | { type: 'catchUp' }
   | { type: 'ready' }
   | { type: 'refuse'; reason: string }
+  /** It cannot join or move, because the cluster's format does not rise. */
+  | { type: 'refuseOldFormat' }
   /** Answered by `checkpointEnded`. */
   | { type: 'checkpoint' }
   /** The last is answered by `installed`; any may be answered by `transferFailed`. */

@@ -1,9 +1,20 @@
 import { and, assign, emit, enqueueActions, not, or, setup } from 'xstate';
 import { type Effect, type EventOf, eventOf, send, tell } from './events.ts';
+import { commandEnding } from './membership.ts';
 import type { Message } from './messages.ts';
-import { afterTick, isDeafTo, noSilences, type Silences, unheardIn, withHeard } from './proposer/hearing.ts';
+import {
+  afterTick,
+  isDeafTo,
+  noSilences,
+  type Silences,
+  unheardIn,
+  withHeard,
+  withPeers,
+} from './proposer/hearing.ts';
 import {
   type Ballot,
+  type Epoch,
+  epochOf,
   FIRST_NON_VOTER,
   isVoter,
   LOOKAHEAD_SLOTS,
@@ -31,6 +42,8 @@ interface Source {
 
 export interface LearnerContext extends Required<Omit<LearnerInput, 'voters'>> {
   decided: Slot;
+  /** The epoch of the slot after `decided`. */
+  epoch: Epoch;
   /** The newest proposal heard for each slot above `decided`. */
   proposals: Vote[];
   /** Proposals of this ballot are chosen, up to `through`. */
@@ -55,6 +68,7 @@ export type LearnerEvent = EventOf<
   | 'leaderChanged'
   | 'detourChanged'
   | 'joined'
+  | 'reconfigured'
   | 'linkUp'
   | 'linkDown'
   | 'tick'
@@ -133,32 +147,41 @@ export const learner = setup({
       };
     }),
     deliverChosen: enqueueActions(({ context, event, enqueue }) => {
-      const { proposals, decided: before } = context;
+      const { proposals } = context;
       const chosen = chosenIn(event) ?? context.chosen;
-      let decided = before;
-      while (decided < chosen.through) {
+      let { decided, epoch } = context;
+      // What the old voters chose for the slots after a change counts for nothing.
+      while (decided < chosen.through && epochOf(chosen.ballot) === epoch) {
         const next = proposals.find(({ slot, ballot }) => slot === decided + 1 && ballot === chosen.ballot);
         if (!next) break;
         enqueue.emit(tell({ type: 'decided', slot: ++decided, value: next.value }));
+        if (commandEnding(epoch, next.value)) epoch++;
       }
-      enqueue.assign({ decided, chosen, proposals: proposals.filter(({ slot }) => slot > decided) });
+      enqueue.assign({ decided, epoch, chosen, proposals: proposals.filter(({ slot }) => slot > decided) });
     }),
     deliverEntries: enqueueActions(({ context, event, enqueue }) => {
       const { first, values } = eventOf(event, 'entries');
-      let { decided } = context;
+      let { decided, epoch } = context;
       for (const value of values.slice(decided + 1 - first)) {
         enqueue.emit(tell({ type: 'decided', slot: ++decided, value }));
+        if (commandEnding(epoch, value)) epoch++;
       }
-      enqueue.assign({ decided });
+      enqueue.assign({ decided, epoch });
     }),
     skipToCheckpoint: assign(({ context, event }) => {
-      const { slot, from } = eventOf(event, 'installed');
+      const { slot, from, membership } = eventOf(event, 'installed');
       return {
         decided: slot,
+        epoch: membership?.epoch ?? 0,
         proposals: context.proposals.filter((proposal) => proposal.slot > slot),
         // The sender has kept the slots that follow its checkpoint.
         source: from === null ? null : { peer: from, decided: slot },
       };
+    }),
+    adoptConfiguration: assign(({ context, event }) => {
+      const { id, voters } = eventOf(event, 'reconfigured');
+      const peers = isVoter(id) ? voters.filter((voter) => voter !== id) : [];
+      return { id, subscribes: !isVoter(id), silences: withPeers(context.silences, peers) };
     }),
     chooseSender: assign({ source: ({ event }) => sourceIn(event) }),
     noteFallback: assign({ fallback: ({ event }) => sourceIn(event) }),
@@ -192,6 +215,7 @@ export const learner = setup({
     id,
     patienceTicks,
     decided: 0,
+    epoch: 0,
     proposals: [],
     chosen: { ballot: 0, through: 0 },
     source: null,
@@ -215,6 +239,7 @@ export const learner = setup({
       { actions: 'skipToCheckpoint' },
     ],
     progress: [{ guard: 'senderIsNonVoter', actions: 'answerProgress' }, { actions: 'noteHeard' }],
+    reconfigured: { actions: 'adoptConfiguration' },
     leaderChanged: { actions: ['noteLeader', 'updateClients'] },
     detourChanged: { actions: ['noteDetour', 'updateClients'] },
     // Asking at once spares a non-voter the wait for its next tick.

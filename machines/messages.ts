@@ -1,5 +1,6 @@
 import * as v from 'valibot';
-import { COMMAND_PATTERN } from './certifier/commands.ts';
+import { isWellFormedCommand } from './certifier/commands.ts';
+import { membershipSchema } from './membership.ts';
 import { type Ballot, FAILURE_MODELS, type ReplicaId, type Slot } from './vocabulary.ts';
 
 const count = v.pipe(v.number(), v.safeInteger(), v.minValue(0));
@@ -7,7 +8,7 @@ const name = v.pipe(v.string(), v.maxLength(300));
 const BATCH_PATTERN = /^\w{1,32}@\d{1,15}#\d{1,15}$/;
 const batch = v.pipe(
   v.string(),
-  v.check((id) => BATCH_PATTERN.test(id) || COMMAND_PATTERN.test(id)),
+  v.check((id) => BATCH_PATTERN.test(id) || isWellFormedCommand(id)),
 );
 const flag = v.optional(v.boolean());
 const value = v.array(batch);
@@ -61,7 +62,15 @@ export const MESSAGE_SCHEMAS = [
   // Sent only in clusters so small that the recipient's own vote then makes a majority.
   message('leaderVoted', { ballot: count, slot: count }),
   // A `stuck` leader frees its followers to back a rival. One that has `resigned` asks them to replace it.
-  message('commit', { ballot: count, through: count, stuck: flag, resigned: flag }),
+  message('commit', {
+    ballot: count,
+    through: count,
+    stuck: flag,
+    resigned: flag,
+    successor: v.optional(count),
+  }),
+  // From format 2. Asks the leader to resign in favour of `successor`.
+  message('handOver', { ballot: count, successor: count }),
   // `pauses` if the sender's own process has lately been blocked.
   message('support', { ballot: count, pauses: flag }),
 
@@ -81,6 +90,8 @@ export const MESSAGE_SCHEMAS = [
     /** The newest format that the sender lets the cluster take. */
     accepts: v.optional(count),
     hasOlderClients: v.optional(v.boolean()),
+    /** The epoch in which the sender became a voter, unless it is a founder. */
+    since: v.optional(count),
   }),
   message('introduction', {
     life: name,
@@ -96,6 +107,8 @@ export const MESSAGE_SCHEMAS = [
     holdouts: v.optional(v.array(holdout)),
     /** The greeter's latest vote that the sender has heard of. */
     witnessed: v.optional(voteMark),
+    /** The newest voters that the sender has heard of, unless they are the founders. */
+    directory: v.optional(membershipSchema),
   }),
   message('rejoin', { life: name }),
   message('welcome', { life: name, ballot: count, through: count }),

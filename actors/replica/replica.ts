@@ -1,5 +1,6 @@
 import type { Format } from '../../machines/format-versions.ts';
 import type { Dissenter } from '../../machines/recovery/dissent.ts';
+import { appliedVoters } from '../../machines/recovery/voters.ts';
 import { isVoter, type ReplicaId } from '../../machines/vocabulary.ts';
 import {
   AccessDeniedError,
@@ -7,17 +8,20 @@ import {
   messageOf,
   NotRunningError,
   PaxosStmError,
+  RemovedError,
   StorageError,
   UpgradePendingError,
 } from '../errors.ts';
 import { Memory } from '../memory/memory.ts';
-import type { Access, Ports, TransportListener } from '../ports.ts';
+import type { Access, Clock, Ports, TransportListener } from '../ports.ts';
+import { Conditions } from './engine/conditions.ts';
 import { Engine } from './engine/engine.ts';
 import { SizeWarnings } from './engine/state-limit.ts';
 import { Ticker } from './engine/ticker.ts';
 import { NewerFormatError } from './frame.ts';
 import { Heartbeats } from './messaging/heartbeats.ts';
 import { decodePacket, type Packet } from './messaging/packet.ts';
+import { RosterFeed } from './messaging/roster-feed.ts';
 import { type ResolvedSettings, resolveSettings } from './resolved-settings.ts';
 import type { ReplicaSettings } from './settings.ts';
 import { explainDivergence } from './status/explanations.ts';
@@ -26,6 +30,7 @@ import { StallMonitor } from './status/stall-monitor.ts';
 import { StatusFeed, statusLogger } from './status/status-feed.ts';
 import { type Lifecycle, readStatus } from './status/status-reader.ts';
 import { closesInTime, storeStaysOpen } from './storage/closing.ts';
+import { checkMembers, removalOf } from './storage/identity.ts';
 import type { Recovered } from './storage/stable-storage.ts';
 import { TimedStore } from './storage/timed-store.ts';
 
@@ -44,13 +49,17 @@ export class Replica {
   readonly engine: Engine;
   readonly status: StatusFeed;
   readonly store: TimedStore;
+  readonly conditions: Conditions;
+  readonly clock: Clock;
   readonly #settings: ReplicaSettings;
   readonly #resolved: ResolvedSettings;
   readonly #ports: Ports;
   readonly #ticker: Ticker;
   readonly #monitor: StallMonitor;
+  readonly #roster: RosterFeed;
   readonly #heartbeats = new Heartbeats();
   readonly #lifecycle: Lifecycle = { phase: 'created', reason: null };
+  #windingDown: { atMs: number; finished: number } | undefined;
   #access: Access = 'write';
   #divergence: DivergenceError | undefined;
   #opening: Promise<unknown> = Promise.resolve();
@@ -62,12 +71,16 @@ export class Replica {
     this.#settings = settings;
     this.#ports = ports;
     this.#resolved = resolveSettings(settings, ports);
+    this.clock = ports.clock;
+    this.conditions = new Conditions(ports.clock);
+    this.#roster = new RosterFeed(ports.transport, settings.members[this.#resolved.id]);
     const report = (error: unknown): void => this.report(error);
     this.memory = new Memory({ clock: ports.clock, wake: () => this.engine.scheduleFlush(), report });
     this.store = new TimedStore(ports.store, ports.clock);
     this.engine = new Engine(this.#resolved, { ...ports, store: this.store }, this.memory, {
       ready: () => this.#readiness?.resolve(),
-      turnEnded: () => this.status.announce(),
+      turnEnded: () => this.#endTurn(),
+      removed: () => void this.#leave(),
       distrusted: () => settings.logger?.warn({}, OLD_COPY_WARNING),
       diverged: (dissenters) => this.#noteDivergence(dissenters),
       fail: (error) => this.#fail(error),
@@ -119,6 +132,12 @@ export class Replica {
     }
   }
 
+  /** A disk that hangs from here on does not get its full patience again when it is closed. */
+  noteWindingDown(): void {
+    this.#windingDown = { atMs: this.clock.now(), finished: this.store.finished };
+  }
+
+  /** At once. See api/graceful-stop.ts for what comes before. */
   stop(): Promise<void> {
     this.engine.sendWaiting();
     return this.#finish(
@@ -129,6 +148,27 @@ export class Replica {
 
   get timings(): Timings {
     return { commit: this.memory.pendingCalls.commitTimes, sync: this.store.syncTimes };
+  }
+
+  get heartbeatMs(): number {
+    return this.#resolved.tuning.heartbeatMs;
+  }
+
+  get suspectMs(): number {
+    return this.#resolved.tuning.suspectMs;
+  }
+
+  get canChangeVoters(): boolean {
+    return this.#resolved.canChangeVoters;
+  }
+
+  get hasEnded(): boolean {
+    return this.#end !== undefined;
+  }
+
+  /** Calls that sleep in `tx.retry()` do not count. */
+  get isIdle(): boolean {
+    return this.memory.pendingCalls.countWaitingSince(Number.POSITIVE_INFINITY) === 0;
   }
 
   throwIfEnded(): void {
@@ -170,7 +210,12 @@ export class Replica {
     const recovered = await this.engine.storage.load(this.engine.installer);
     const { findings, damaged, cluster, trust } = recovered;
     if (findings.length > 0) this.#settings.logger?.warn({ findings }, 'The store is damaged.');
-    if (this.#resolved.claim.members.length === 1 && (damaged || (cluster && !trust))) {
+    const { context } = this.engine.system.snapshotOf('recovery');
+    checkMembers(this.engine.storage.identity, this.#resolved.claim, context.membership);
+    const [first, ...others] = appliedVoters(context).voters;
+    // With `join` it may yet find voters that its damaged log does not tell of.
+    const isAlone = first?.id === context.id && others.length === 0 && !this.#settings.joins;
+    if (isAlone && (damaged || (cluster && !trust))) {
       const why = findings.join('; ') || 'its failure model does not store votes';
       throw new StorageError(
         `The only voter cannot vouch for its data: ${why}. Nothing was changed. Use \`paxos-stm restore\` with a backup, or with this data folder to keep what is intact.`,
@@ -183,8 +228,29 @@ export class Replica {
   async #connect(): Promise<void> {
     this.throwIfEnded();
     this.#ports.transport.raiseFormat?.(this.engine.replicated.format);
+    this.#updateRoster();
     await this.#ports.transport.open(this.#listener);
     await this.engine.storage.claim();
+  }
+
+  #updateRoster(): void {
+    const { system, storage } = this.engine;
+    this.#roster.update(system.snapshotOf('recovery').context, storage.identity.cluster);
+  }
+
+  #endTurn(): void {
+    if (this.#end) return;
+    this.#updateRoster();
+    this.status.announce();
+    this.conditions.check();
+  }
+
+  /** Its calls still reach the new leader, so those under way get a moment to finish. */
+  async #leave(): Promise<void> {
+    const removal = removalOf(this.engine.id);
+    this.memory.refuseWrites(removal);
+    await this.conditions.until(() => this.isIdle, { timeoutMs: this.suspectMs });
+    this.#fail(removal);
   }
 
   #logFounding({ cluster }: Recovered): void {
@@ -205,7 +271,7 @@ export class Replica {
     const error = dissenters.length > 0 ? new DivergenceError(explainDivergence(dissenters)) : undefined;
     this.#divergence = error;
     // A voter has to stay up, to keep its peers from going on. Nothing is gained by a non-voter that never starts.
-    if (error && this.#resolved.claim.id === null && this.#readiness) throw error;
+    if (error && !isVoter(this.engine.id) && this.#readiness) throw error;
     // Users' handlers must not run inside an event.
     this.#ports.clock.defer(() => {
       if (this.#end) return;
@@ -216,8 +282,7 @@ export class Replica {
 
   readonly #listener: TransportListener = {
     receive: (from, bytes, access) => {
-      const { id, members } = this.#resolved.claim;
-      if (id !== null && isVoter(from) && (from === id || from >= members.length)) return;
+      if (isVoter(from) && from === this.engine.id) return;
       const decoded = this.#decode(from, bytes);
       if (!decoded) return;
       const packet = this.#heartbeats.withoutStale(from, decoded);
@@ -243,7 +308,10 @@ export class Replica {
   #noteLink(type: 'linkUp' | 'linkDown', peer: ReplicaId): void {
     if (!isVoter(peer)) return;
     this.#heartbeats[type](peer);
-    if (type === 'linkDown') this.#monitor.noteLinkDown(peer);
+    if (type === 'linkDown') {
+      this.#monitor.noteLinkDown(peer);
+      this.engine.peers.forget(peer);
+    }
     this.engine.notify({ type, peer });
   }
 
@@ -274,17 +342,19 @@ export class Replica {
     this.report(error);
   }
 
-  #finish(phase: 'stopped' | 'failed', cause: unknown): Promise<void> {
+  #finish(ending: 'stopped' | 'failed', cause: unknown): Promise<void> {
     if (this.#end) return this.#end.closed;
     const reason =
       cause instanceof PaxosStmError
         ? cause
         : new NotRunningError(`The replica failed: ${messageOf(cause)}`, { cause });
-    Object.assign(this.#lifecycle, { phase, reason: phase === 'failed' ? reason.message : null });
+    const phase = cause instanceof RemovedError ? 'removed' : ending;
+    Object.assign(this.#lifecycle, { phase, reason: phase === 'stopped' ? null : reason.message });
     this.#end = { reason, closed: this.#closeOrGiveUp() };
     this.#ticker.stop();
     this.engine.halt();
     this.memory.close(reason);
+    this.conditions.close();
     this.#abandonOpening?.(reason);
     this.#readiness?.reject(reason);
     this.status.announce();
@@ -293,7 +363,11 @@ export class Replica {
 
   async #closeOrGiveUp(): Promise<void> {
     const closing = this.#closePorts();
-    if (await closesInTime(closing, this.store, this.#ports.clock, this.#resolved.tuning)) return;
+    const { store, clock } = this;
+    const since = this.#windingDown;
+    const silentMs =
+      since?.finished === store.finished && store.unfinished > 0 ? clock.now() - since.atMs : 0;
+    if (await closesInTime(closing, store, clock, this.#resolved.tuning, silentMs)) return;
     const error = storeStaysOpen();
     const { reason } = this.#lifecycle;
     const show = (news: Partial<Lifecycle>): void => {
@@ -310,7 +384,7 @@ export class Replica {
   async #closePorts(): Promise<void> {
     await this.#opening;
     const { transport, store } = this.#ports;
-    const wasHealthy = this.#lifecycle.phase === 'stopped';
+    const wasHealthy = this.#lifecycle.phase !== 'failed';
     const { checkpointer, storage } = this.engine;
     for (const step of [
       () => transport.close(),

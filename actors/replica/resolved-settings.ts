@@ -5,15 +5,17 @@ import type { Clock, Ports } from '../ports.ts';
 import type { MachineInputs } from './engine/machine-system.ts';
 import { type OwnLimit, ownLimitOf } from './engine/state-limit.ts';
 import { type ReplicaSettings, TABLE_SIZES, type TableSizes, type Tuning, tuningOf } from './settings.ts';
-import type { Claim } from './storage/identity.ts';
+import type { Claim, Enrolment } from './storage/identity.ts';
 import { MemoryStore } from './storage/memory-store.ts';
 
 /** The settings of one life of a replica, with defaults and derived values filled in. */
 export interface ResolvedSettings {
-  /** A non-voter calls itself `FIRST_NON_VOTER`, whatever number its peers give it. */
+  /** As its options have it. A non-voter calls itself `FIRST_NON_VOTER`, whatever number its peers give it. */
   id: ReplicaId;
   life: Life;
   claim: Claim;
+  enrolment: Enrolment | undefined;
+  canChangeVoters: boolean;
   bootstrap: boolean;
   /** The newest format that it lets the cluster take. */
   accepts: Format;
@@ -33,11 +35,11 @@ export function drawLife(clock: Clock): Life {
 
 export function resolveSettings(
   settings: ReplicaSettings,
-  { clock, store, heapBytes }: Ports,
+  { clock, store, transport, heapBytes }: Ports,
 ): ResolvedSettings {
-  const { id, members, bootstrap = false } = settings;
+  const { id, members, address, joins, bootstrap = false } = settings;
   // Without a disk, a log and checkpoints would only be a second copy in memory.
-  const hasNowhereToKeepState = id === null && store instanceof MemoryStore;
+  const hasNowhereToKeepState = id === null && address === undefined && store instanceof MemoryStore;
   const failureModel = hasNowhereToKeepState
     ? 'RamHomogeneous'
     : (settings.failureModel ?? 'FullStableStorage');
@@ -46,6 +48,9 @@ export function resolveSettings(
     id: id ?? FIRST_NON_VOTER,
     life: drawLife(clock),
     claim: { id, members: [...members], failureModel },
+    enrolment:
+      address === undefined ? undefined : { address, start: joins ? 'join' : bootstrap ? 'found' : 'refuse' },
+    canChangeVoters: transport.setRoster !== undefined,
     bootstrap,
     accepts: settings.format ?? NEWEST_FORMAT,
     tuning,
@@ -65,6 +70,15 @@ export function machineInputsOf(settings: ResolvedSettings): MachineInputs {
     learner: { id, voters: members.length, subscribes: claim.id === null, patienceTicks },
     broadcaster: { id, life, pipeline: Math.min(Math.ceil(windowSize / 2), MAX_OUTSTANDING), patienceTicks },
     certifier: { maxSessions: tableSizes.sessions },
-    recovery: { id, life, members, failureModel, bootstrap, patienceTicks, accepts: settings.accepts },
+    recovery: {
+      id,
+      life,
+      members,
+      failureModel,
+      bootstrap,
+      patienceTicks,
+      accepts: settings.accepts,
+      address: settings.enrolment?.address,
+    },
   };
 }

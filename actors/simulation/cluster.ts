@@ -3,7 +3,7 @@ import { MAX_VOTERS } from '../../machines/membership.ts';
 import { type FailureModel, FIRST_NON_VOTER, isVoter, type ReplicaId } from '../../machines/vocabulary.ts';
 import { messageOf, PaxosStmError } from '../errors.ts';
 import type { Access } from '../ports.ts';
-import { replicaOf, Stm } from '../replica/api/stm.ts';
+import { replicaOf, Stm, stopAtOnce } from '../replica/api/stm.ts';
 import {
   type CommonOptions,
   checkOptions,
@@ -22,6 +22,8 @@ import { Scheduler } from './scheduler.ts';
 import { TableInvariants } from './table-invariants.ts';
 
 const DEFAULT_PATIENCE_MS = 60_000;
+
+const addressOf = (id: ReplicaId): string => `replica-${id}`;
 
 export interface SimulationOptions extends CommonOptions {
   seed?: number;
@@ -63,6 +65,7 @@ export interface SimulatedReplica {
 export class SimulatedCluster {
   readonly seed: number;
   readonly failureModel: FailureModel;
+  /** Every machine that was meant to vote, removed ones too. A joiner may have another id in its own status. */
   readonly voters: readonly ReplicaId[];
   readonly ids: readonly ReplicaId[];
   /** For the test's own choices, so that they replay too. */
@@ -77,6 +80,10 @@ export class SimulatedCluster {
   readonly #tableInvariants: TableInvariants;
   readonly #prepare: SimulationOptions['prepare'];
   readonly #ownRandom: Random;
+  readonly #founders: string[];
+  readonly #machines: { voters: ReplicaId[]; ids: ReplicaId[] };
+  /** The machines that start with an address instead of an id. */
+  readonly #joiners = new Set<ReplicaId>();
   readonly #disks = new Map<ReplicaId, SimulatedDisk>();
   readonly #replicas = new Map<ReplicaId, SimulatedReplica>();
 
@@ -86,8 +93,12 @@ export class SimulatedCluster {
     const { seed = 1, voters = 3, nonVoters = 0, network, prepare, ...settings } = options;
     this.seed = seed;
     this.failureModel = settings.failureModel ?? 'FullStableStorage';
-    this.voters = Array.from({ length: voters }, (_, id) => id);
-    this.ids = [...this.voters, ...Array.from({ length: nonVoters }, (_, index) => FIRST_NON_VOTER + index)];
+    const founders = Array.from({ length: voters }, (_, id) => id);
+    const ids = [...founders, ...Array.from({ length: nonVoters }, (_, index) => FIRST_NON_VOTER + index)];
+    this.#machines = { voters: founders, ids };
+    this.#founders = founders.map(addressOf);
+    this.voters = founders;
+    this.ids = ids;
     this.#settings = settings;
     this.#prepare = prepare;
     this.#ownRandom = new Random(seed);
@@ -101,11 +112,37 @@ export class SimulatedCluster {
     this.#tableInvariants = new TableInvariants(tableSizes, (violation) => {
       this.invariants.violation ??= violation;
     });
-    for (const id of this.ids) {
-      const disk = new SimulatedDisk(this.scheduler, this.#ownRandom.fork());
-      disk.listeners.add((changes) => this.invariants.noteDurable(id, changes));
-      this.#disks.set(id, disk);
+    for (const id of this.ids) this.#addDisk(id);
+  }
+
+  #addDisk(id: ReplicaId): void {
+    const disk = new SimulatedDisk(this.scheduler, this.#ownRandom.fork());
+    disk.listeners.add((changes) => this.invariants.noteDurable(id, changes));
+    this.#disks.set(id, disk);
+  }
+
+  /**
+   * Boots a machine with `address` and `join`, now and at its restarts: a new one, or the one named, on
+   * whatever its disk holds. Returns its number. Its `started` resolves once it is a voter.
+   */
+  join(id: ReplicaId = this.voters.length, overrides: BootOverrides = {}): ReplicaId {
+    if (!isVoter(id) || id > this.voters.length)
+      throw new PaxosStmError(
+        'NO_SUCH_REPLICA',
+        `Machine ${id} cannot join. The next new one is ${this.voters.length}.`,
+      );
+    if (id === this.voters.length) {
+      for (const list of Object.values(this.#machines)) list.push(id);
+      this.#addDisk(id);
     }
+    this.#joiners.add(id);
+    this.boot(id, overrides);
+    return id;
+  }
+
+  #placeOf(id: ReplicaId): Pick<ReplicaSettings, 'id' | 'members' | 'address' | 'joins'> {
+    if (this.#joiners.has(id)) return { id: null, members: [], address: addressOf(id), joins: true };
+    return isVoter(id) ? { id, members: this.#founders } : { id: null, members: [] };
   }
 
   /** Boots every replica that is down, and runs until all have started. */
@@ -121,9 +158,7 @@ export class SimulatedCluster {
     this.crash(id);
     const process = new SimulatedProcess(this.scheduler, this.#ownRandom.fork());
     const { access = 'write', ...changes } = overrides;
-    const place = isVoter(id)
-      ? { id, members: this.voters.map((voter) => `replica-${voter}`) }
-      : { id: null, members: [] };
+    const place = this.#placeOf(id);
     const ports = {
       transport: this.network.transportFor(id, process, access),
       store: disk.storeFor(process),
@@ -159,7 +194,7 @@ export class SimulatedCluster {
     replica.process.isAlive = false;
     this.network.disconnect(id, isNoticed);
     this.disk(id).losePower(survivalChance);
-    void replica.stm.stop();
+    void stopAtOnce(replica.stm);
   }
 
   /** Crashes a replica and empties its disk. */
@@ -237,7 +272,11 @@ export class SimulatedCluster {
 
   /** Runs until every replica that is up has applied all decided slots, and returns their one state hash. */
   async converge(withinMs = DEFAULT_PATIENCE_MS): Promise<string> {
-    const replicas = (): Stm[] => this.ids.filter((id) => this.isUp(id)).map((id) => this.stm(id));
+    const replicas = (): Stm[] =>
+      this.ids
+        .filter((id) => this.isUp(id))
+        .map((id) => this.stm(id))
+        .filter((stm) => stm.status().phase !== 'removed');
     const hasAll = (stm: Stm): boolean => replicaOf(stm).engine.replicated.applied >= this.invariants.decided;
     await this.until(() => replicas().every(hasAll), withinMs);
     const [hash, other] = new Set(replicas().map((stm) => stm.stateHash()));

@@ -3,6 +3,8 @@ import type { MessageOf } from '../../machines/messages.ts';
 import {
   type Ballot,
   type BatchId,
+  type Epoch,
+  epochOf,
   READER_MARK,
   type ReplicaId,
   type Slot,
@@ -46,15 +48,19 @@ export class Invariants {
   violation: string | undefined;
   /** The highest slot decided anywhere. */
   decided: Slot = 0;
-  readonly #voters: number;
+  /** By epoch. */
+  readonly #voterCounts: number[];
   readonly #verdicts = new Map<BatchId, string>();
-  readonly #slots = new Map<Slot, SlotRecord>();
+  /** By epoch and slot, since the old voters may go on choosing values for slots that are no longer theirs. */
+  readonly #slots = new Map<string, SlotRecord>();
+  /** The slots that ended an epoch. */
+  readonly #endSlots: Slot[] = [];
   readonly #announcedThrough = new Map<Ballot, Slot>();
   readonly #ballotsByCampaign = new Map<string, Ballot>();
   readonly #commitments = new Map<ReplicaId, Commitments>();
 
   constructor(voters: number) {
-    this.#voters = voters;
+    this.#voterCounts = [voters];
   }
 
   observerOf(id: ReplicaId, engine: Engine): Observer {
@@ -81,14 +87,14 @@ export class Invariants {
     }
   }
 
-  #recordOf(slot: Slot): SlotRecord {
-    const record = this.#slots.get(slot) ?? {
+  #recordOf(slot: Slot, epoch: Epoch): SlotRecord {
+    const record = this.#slots.get(`${epoch} ${slot}`) ?? {
       proposals: new Map(),
       voters: new Map(),
       chosen: undefined,
       decision: undefined,
     };
-    this.#slots.set(slot, record);
+    this.#slots.set(`${epoch} ${slot}`, record);
     return record;
   }
 
@@ -99,7 +105,11 @@ export class Invariants {
     const voters = (record.voters.get(ballot) ?? new Set()).add(id);
     record.voters.set(ballot, voters);
     // Not the protocol's own `majorityOf`, which is among the things being checked.
-    if (2 * voters.size <= this.#voters || (record.chosen && record.chosen.ballot <= ballot)) return;
+    if (
+      2 * voters.size <= (this.#voterCounts[epochOf(ballot)] ?? 0) ||
+      (record.chosen && record.chosen.ballot <= ballot)
+    )
+      return;
     record.chosen = { ballot, value: `[${value}]` };
     this.#checkLaterProposals(slot, record);
   }
@@ -107,6 +117,9 @@ export class Invariants {
   #check(id: ReplicaId, engine: Engine, effect: Effect): void {
     if (effect.type === 'store' && !engine.storage.storesVotes) this.#noteStored(id, effect.entry);
     if (effect.type === 'tell' && effect.signal.type === 'decided') this.#checkDecision(id, effect.signal);
+    if (effect.type === 'tell' && effect.signal.type === 'votersChanged')
+      this.#voterCounts[effect.signal.membership.epoch] = effect.signal.membership.voters.length;
+    if (effect.type === 'join' && effect.member) this.#commitments.delete(id);
     if (effect.type !== 'send') return;
     const { message } = effect;
     if (message.type === 'prepare') this.#ballotsByCampaign.set(message.campaign, message.ballot);
@@ -126,7 +139,7 @@ export class Invariants {
   }
 
   #checkProposal(id: ReplicaId, { slot, ballot, value }: Vote): SlotRecord {
-    const record = this.#recordOf(slot);
+    const record = this.#recordOf(slot, epochOf(ballot));
     const [text, known] = [`[${value}]`, record.proposals.get(ballot)];
     if (known === text) return record;
     if (known) this.#noteChange(id, `the proposal of ballot ${ballot} for slot ${slot}`, text, known);
@@ -145,7 +158,7 @@ export class Invariants {
 
   #checkAnnouncement(id: ReplicaId, { ballot, through }: MessageOf<'commit'>): void {
     for (let slot = through; slot > (this.#announcedThrough.get(ballot) ?? 0); slot--) {
-      const record = this.#slots.get(slot);
+      const record = this.#slots.get(`${epochOf(ballot)} ${slot}`);
       if (!record?.proposals.has(ballot)) break;
       if (record.proposals.get(ballot) !== record.chosen?.value)
         this.violation ??= `Replica ${id} announced its proposal for slot ${slot}, which a majority had not stored.`;
@@ -154,11 +167,13 @@ export class Invariants {
   }
 
   #checkDecision(id: ReplicaId, { slot, value }: Omit<Vote, 'ballot'>): void {
-    const [record, text] = [this.#recordOf(slot), `[${value}]`];
+    const epoch = this.#endSlots.filter((end) => end < slot).length;
+    const [record, text] = [this.#recordOf(slot, epoch), `[${value}]`];
     record.decision ??= text;
     if (record.decision !== text) this.#noteChange(id, `slot ${slot}`, text, record.decision);
     if (slot <= this.decided) return;
     this.decided = slot;
+    if (value.some((batch) => batch.startsWith(`voters!${epoch}!`))) this.#endSlots.push(slot);
     if (record.chosen?.value !== text)
       this.violation ??= `Replica ${id} decided slot ${slot} before a majority had stored its vote.`;
   }

@@ -1,6 +1,6 @@
 import type { Message } from '../../machines/messages.ts';
 import { isVoter, type ReplicaId } from '../../machines/vocabulary.ts';
-import type { Access, Transport, TransportListener } from '../ports.ts';
+import type { Access, Privilege, Transport, TransportListener } from '../ports.ts';
 import { decodePacket } from '../replica/messaging/packet.ts';
 import type { SimulatedProcess } from './process.ts';
 import type { Random } from './random.ts';
@@ -27,6 +27,8 @@ export const CALM_NETWORK: NetworkFaults = {
 /** A packet on its way. */
 export class Flight {
   arrivesAtMs: number;
+  /** The id under which the recipient gets it. `from` and `to` are machines, which a joiner's id need not match. */
+  sender: ReplicaId;
   #messages: Message[] | undefined;
 
   constructor(
@@ -36,6 +38,7 @@ export class Flight {
     readonly sentAtMs: number,
   ) {
     this.arrivesAtMs = sentAtMs;
+    this.sender = from;
   }
 
   get messages(): Message[] {
@@ -50,10 +53,15 @@ export class Flight {
 
 const linkOf = (from: ReplicaId, to: ReplicaId): number => from * 2 ** 16 + to;
 
+/** Until it is a voter, the joiner on machine 3 goes by the id 1003. */
+const FIRST_JOINER = 1000;
+
 interface Endpoint {
   process: SimulatedProcess;
   listener: TransportListener;
   access: Access;
+  /** As its peers know it. */
+  id: ReplicaId;
 }
 
 export class SimulatedNetwork {
@@ -68,6 +76,7 @@ export class SimulatedNetwork {
   readonly #random: Random;
   readonly #endpoints = new Map<ReplicaId, Endpoint>();
   readonly #cuts = new Set<number>();
+  #hasJoiners = false;
 
   constructor(scheduler: Scheduler, random: Random, faults: NetworkFaults) {
     this.#scheduler = scheduler;
@@ -102,19 +111,34 @@ export class SimulatedNetwork {
   }
 
   transportFor(id: ReplicaId, process: SimulatedProcess, access: Access): Transport {
-    const send = (to: ReplicaId, bytes: Uint8Array): void => {
-      if (process.isAlive) this.#send(new Flight(id, to, bytes, this.#scheduler.nowMs));
+    let ownId = id;
+    const send = (machine: ReplicaId, bytes: Uint8Array): void => {
+      if (process.isAlive) this.#send(this.#flight(id, machine, bytes, ownId));
+    };
+    const sendToVoters = (bytes: Uint8Array, isMeant: (voter: ReplicaId) => boolean): void => {
+      for (const [machine, peer] of this.#endpoints)
+        if (machine !== id && isMeant(peer.id)) send(machine, bytes);
     };
     return {
       open: async (listener) => {
         if (!process.isAlive) return;
-        this.#endpoints.set(id, { process, listener, access });
+        this.#endpoints.set(id, { process, listener, access, id: ownId });
         if (!isVoter(id)) listener.granted(access);
-        this.#hint(id, (peer) => peer.linkUp(id));
+        this.#hint(id, (peer) => peer.linkUp(ownId));
       },
-      send,
-      broadcast: (bytes) => {
-        for (const to of this.#endpoints.keys()) if (to !== id && isVoter(to)) send(to, bytes);
+      send: (to, bytes) => {
+        // A voter that was replaced may still be running, and then both get what is meant for their id.
+        if (isVoter(to) && this.#hasJoiners) sendToVoters(bytes, (voter) => voter === to);
+        else send(to % FIRST_JOINER, bytes);
+      },
+      broadcast: (bytes) => sendToVoters(bytes, isVoter),
+      setRoster: ({ own }) => {
+        const endpoint = this.#endpoints.get(id);
+        ownId = own.id ?? FIRST_JOINER + id;
+        this.#hasJoiners ||= ownId !== id;
+        if (endpoint?.process !== process || endpoint.id === ownId) return;
+        endpoint.id = ownId;
+        this.#hint(id, (peer) => peer.linkUp(ownId));
       },
       close: async () => {
         if (this.#endpoints.get(id)?.process === process) this.disconnect(id, true);
@@ -124,29 +148,36 @@ export class SimulatedNetwork {
 
   /** Peers notice a killed process at once, but not a host that lost power. */
   disconnect(id: ReplicaId, isNoticed: boolean): void {
-    if (this.#endpoints.delete(id) && isNoticed) this.#hint(id, (peer) => peer.linkDown(id));
+    const endpoint = this.#endpoints.get(id);
+    this.#endpoints.delete(id);
+    if (endpoint && isNoticed) this.#hint(id, (peer) => peer.linkDown(endpoint.id));
   }
 
   launch(flight: Flight, delayMs = this.#drawDelayMs()): void {
     flight.arrivesAtMs = this.#scheduler.nowMs + delayMs;
     this.flights.add(flight);
-    const access = this.#endpoints.get(flight.from)?.access ?? 'write';
+    const access: Privilege =
+      flight.sender >= FIRST_JOINER ? 'join' : (this.#endpoints.get(flight.from)?.access ?? 'write');
     this.#scheduler.after(delayMs, () => {
       // It was taken off the network and launched again.
       if (flight.arrivesAtMs > this.#scheduler.nowMs) return;
       const target = this.#endpoints.get(flight.to);
       if (!this.flights.delete(flight) || this.isCut(flight.from, flight.to)) return;
-      target?.process.run(() => target.listener.receive(flight.from, flight.bytes, access));
+      target?.process.run(() => target.listener.receive(flight.sender, flight.bytes, access));
     });
   }
 
   #send(flight: Flight): void {
-    const { from, to, bytes, sentAtMs } = flight;
+    const { from, to, bytes, sender } = flight;
     if (this.isCut(from, to) || this.filter?.(flight) === false) return;
     for (const filter of this.filters) if (!filter(flight)) return;
     if (this.#random.chance(this.faults.loss)) return;
     this.launch(flight);
-    if (this.#random.chance(this.faults.duplication)) this.launch(new Flight(from, to, bytes, sentAtMs));
+    if (this.#random.chance(this.faults.duplication)) this.launch(this.#flight(from, to, bytes, sender));
+  }
+
+  #flight(from: ReplicaId, to: ReplicaId, bytes: Uint8Array, sender: ReplicaId): Flight {
+    return Object.assign(new Flight(from, to, bytes, this.#scheduler.nowMs), { sender });
   }
 
   #drawDelayMs(): number {

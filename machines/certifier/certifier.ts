@@ -1,5 +1,6 @@
 import { assign, emit, enqueueActions, setup } from 'xstate';
 import { type Effect, type EventOf, eventOf, tell } from '../events.ts';
+import { isChange, type Membership, membershipAfter } from '../membership.ts';
 import { type BatchId, parseBatchId, READER_MARK, type Slot } from '../vocabulary.ts';
 import { effectOfCommand, isCommand } from './commands.ts';
 import {
@@ -24,6 +25,8 @@ export interface CertifierContext {
   /** The batches of `slot` that have yet to be looked at. */
   remaining: BatchId[];
   sessions: SessionTable;
+  /** `null` while the founders vote. */
+  membership: Membership | null;
 }
 
 export type CertifierEvent = EventOf<'decided' | 'certified' | 'installed'>;
@@ -48,6 +51,7 @@ export const certifier = setup({
   guards: {
     everyBatchIsNext: ({ context, event }) => areAllNext(context.sessions, eventOf(event, 'decided').value),
     slotIsExhausted: ({ context }) => context.remaining.length === 0,
+    batchIsChange: ({ context }) => isChange(batchOf(context)),
     batchIsCommand: ({ context }) => isCommand(batchOf(context)),
     batchIsReaders: ({ context }) => batchOf(context).startsWith(READER_MARK),
     sessionHasExpired: ({ context }) => hasExpired(context.sessions, parseBatchId(batchOf(context)).session),
@@ -68,6 +72,12 @@ export const certifier = setup({
       const { slot, value } = decisionIn(context, event);
       return { slot, remaining: value };
     }),
+    changeVoters: enqueueActions(({ context, enqueue }) => {
+      const membership = membershipAfter(context.membership, context.slot, context.remaining);
+      if (!membership || membership === context.membership) return;
+      enqueue.assign({ membership });
+      enqueue.emit(tell({ type: 'votersChanged', membership }));
+    }),
     certifyBatch: enqueueActions(({ context, enqueue }) => {
       const { slot, sessions, maxSessions, remaining } = context;
       const batch = batchOf(context);
@@ -86,9 +96,11 @@ export const certifier = setup({
     rememberVerdicts: assign(({ context, event }) => ({
       sessions: eventOf(event, 'certified').verdicts.reduce(withVerdicts, context.sessions),
     })),
-    adoptCheckpoint: assign(({ event }) => {
-      const { slot, sessions } = eventOf(event, 'installed');
-      return { slot, sessions };
+    adoptCheckpoint: enqueueActions(({ context, event, enqueue }) => {
+      const { slot, sessions, membership = null } = eventOf(event, 'installed');
+      enqueue.assign({ slot, sessions, membership });
+      if (membership && membership.epoch !== context.membership?.epoch)
+        enqueue.emit(tell({ type: 'votersChanged', membership }));
     }),
   },
 }).createMachine({
@@ -98,6 +110,7 @@ export const certifier = setup({
     slot: 0,
     remaining: [],
     sessions: NO_SESSIONS,
+    membership: null,
   }),
   initial: 'waiting',
   states: {
@@ -106,7 +119,7 @@ export const certifier = setup({
         decided: [
           // Nearly every slot is like this, and is spared a step for each of its batches.
           { guard: 'everyBatchIsNext', actions: ['certifyAll', 'finishSlot'] },
-          { target: 'certifying', actions: 'openSlot' },
+          { target: 'certifying', actions: ['openSlot', 'changeVoters'] },
         ],
         certified: { actions: 'rememberVerdicts' },
         installed: { actions: 'adoptCheckpoint' },
@@ -115,6 +128,8 @@ export const certifier = setup({
     certifying: {
       always: [
         { guard: 'slotIsExhausted', target: 'waiting', actions: 'finishSlot' },
+        // A slot changes the voters once at most, which was seen to when it was opened.
+        { guard: 'batchIsChange', actions: 'skipBatch' },
         { guard: 'batchIsCommand', actions: ['obeyCommand', 'skipBatch'] },
         // It is empty, so repeating it is harmless, and readers cannot crowd writers out of the table.
         { guard: 'batchIsReaders', actions: ['certifyUncounted', 'skipBatch'] },

@@ -1,4 +1,5 @@
 import { FIRST_FORMAT, type Format } from '../format-versions.ts';
+import { isChange, isWellFormedChange } from '../membership.ts';
 import type { BatchId } from '../vocabulary.ts';
 
 // A command is an entry of the log that voters make. It is all in its name, such as `format!2`, and has no
@@ -9,10 +10,16 @@ const SET_LIMIT = 'limit!';
 /** Ends the running garbage collection, or begins one. */
 export const COMMAND_TO_COLLECT: BatchId = 'collect!';
 
-export const COMMAND_PATTERN = /^(format![1-9]\d{0,2}|collect!|limit!\d{1,15})$/;
+const COMMAND_PATTERN = /^(format![1-9]\d{0,2}|collect!|limit!\d{1,15})$/;
+
+export const isWellFormedCommand = (batch: BatchId): boolean =>
+  COMMAND_PATTERN.test(batch) || isWellFormedChange(batch);
 
 export const isCommand = (batch: BatchId): boolean =>
-  batch.startsWith(RAISE_FORMAT) || batch === COMMAND_TO_COLLECT || batch.startsWith(SET_LIMIT);
+  isChange(batch) ||
+  batch.startsWith(RAISE_FORMAT) ||
+  batch === COMMAND_TO_COLLECT ||
+  batch.startsWith(SET_LIMIT);
 
 export const commandToRaise = (format: Format): BatchId => `${RAISE_FORMAT}${format}`;
 

@@ -1,5 +1,15 @@
 import type { Received } from '../messages.ts';
-import { type Ballot, ballotAbove, type Life, type ReplicaId, type Slot, type Vote } from '../vocabulary.ts';
+import {
+  type Ballot,
+  ballotAbove,
+  type Epoch,
+  epochOf,
+  floorOf,
+  type Life,
+  type ReplicaId,
+  type Slot,
+  type Vote,
+} from '../vocabulary.ts';
 
 /** A voter that lost its memory and waits for a newer ballot. */
 export interface Rejoiner {
@@ -40,10 +50,13 @@ export const withGrant = (campaign: Campaign, { from, promised, life }: Received
   grants: [...campaign.grants.filter((grant) => grant.from !== from), { from, promised, life }],
 });
 
-export const withBallot = (campaign: Campaign, owner: ReplicaId, lastKnown: Ballot): Campaign => ({
-  ...campaign,
-  ballot: ballotAbove(Math.max(lastKnown, ...campaign.grants.map(({ promised }) => promised)), owner),
-});
+export function withBallot(campaign: Campaign, owner: ReplicaId, epoch: Epoch, lastKnown: Ballot): Campaign {
+  const rivals = [lastKnown, ...campaign.grants.map(({ promised }) => promised)];
+  const highest = Math.max(floorOf(epoch), ...rivals.filter((ballot) => epochOf(ballot) === epoch));
+  const ballot = ballotAbove(highest, owner);
+  if (epochOf(ballot) !== epoch) throw new Error(`Epoch ${epoch} has no ballots left.`);
+  return { ...campaign, ballot };
+}
 
 export function withPromise(campaign: Campaign, { from, votes }: Received<'promise'>): Campaign {
   const highest = new Map<Slot, Vote>();

@@ -7,6 +7,9 @@ export type Silences = { peer: ReplicaId; ticks: number }[];
 export const noSilences = (id: ReplicaId, voters: number): Silences =>
   Array.from({ length: voters }, (_, peer) => ({ peer, ticks: 0 })).filter(({ peer }) => peer !== id);
 
+export const withPeers = (silences: Silences, peers: ReplicaId[]): Silences =>
+  peers.map((peer) => silences.find((silence) => silence.peer === peer) ?? { peer, ticks: 0 });
+
 export const withHeard = (silences: Silences, heard: ReplicaId): Silences =>
   silences.map((silence) => (silence.peer === heard ? { peer: heard, ticks: 0 } : silence));
 

@@ -8,6 +8,8 @@ export const proposer = proposerRules.createMachine({
   id: 'proposer',
   context: ({ input }) => ({
     ...input,
+    epoch: 0,
+    voters: Array.from({ length: input.voters }, (_, id) => id),
     decided: 0,
     ballot: 0,
     hasLeader: false,
@@ -26,6 +28,7 @@ export const proposer = proposerRules.createMachine({
     window: takeOver(0, []),
     supporters: [],
     steadySupporters: [],
+    successor: null,
   }),
   on: {
     commit: {
@@ -41,13 +44,23 @@ export const proposer = proposerRules.createMachine({
     forward: { guard: 'canPassAlongDetour', actions: 'passAlongDetour' },
     decided: { actions: 'noteDecided' },
     installed: { actions: 'noteDecided' },
-    rejoin: { actions: 'noteRejoiner' },
+    rejoin: { guard: 'senderIsVoter', actions: 'noteRejoiner' },
+    trustLapsed: { target: '.passive', actions: 'forgetLeader' },
+    // Each epoch elects its own leader.
+    reconfigured: [
+      { guard: 'isRemoved', target: '.passive', actions: ['adoptConfiguration', 'forgetLeader'] },
+      { target: '.probing', actions: 'adoptConfiguration' },
+    ],
   },
   initial: 'passive',
   states: {
     // Its acceptor does not vote, so it only keeps track of the leader.
     passive: {
       on: {
+        reconfigured: [
+          { guard: 'leaderIsOfThisEpoch', actions: 'adoptConfiguration' },
+          { actions: ['adoptConfiguration', 'forgetLeader'] },
+        ],
         voting: [{ guard: 'hasLeader', target: 'following' }, { target: 'probing' }],
         commit: [
           { guard: 'comesFromCurrentLeader', actions: 'noteHeartbeat' },
@@ -61,7 +74,20 @@ export const proposer = proposerRules.createMachine({
 
     following: {
       on: {
+        reconfigured: [
+          { guard: and([not('isRemoved'), 'leaderIsOfThisEpoch']), actions: 'adoptConfiguration' },
+          // The old leader has learned of the change first, and is campaigning already.
+          {
+            guard: and([not('isRemoved'), 'leaderIsStillVoter']),
+            actions: ['adoptConfiguration', 'forgetLeader', 'backOff'],
+          },
+        ],
+        handOverWanted: { guard: 'hasLeader', actions: 'askLeaderToHandOver' },
         commit: [
+          {
+            guard: and(['senderResigns', 'comesFromCurrentLeader', 'namesAnotherSuccessor']),
+            actions: ['noteResignation', 'forgetLeader', 'backOff'],
+          },
           {
             guard: and(['senderResigns', 'comesFromCurrentLeader']),
             target: 'probing',
@@ -116,7 +142,7 @@ export const proposer = proposerRules.createMachine({
       on: {
         promise: { guard: 'answersThisCampaign', actions: ['notePromise', 'hurryIfOthersWouldDo'] },
         grant: { guard: 'answersThisCampaign', actions: ['noteLatecomer', 'hurryIfOthersWouldDo'] },
-        probe: { actions: ['noteLatecomer', 'hurryIfOthersWouldDo'] },
+        probe: { guard: 'senderIsVoter', actions: ['noteLatecomer', 'hurryIfOthersWouldDo'] },
         reject: { guard: 'rejectsOwnBallot', target: 'following', actions: 'backOff' },
         linkDown: { guard: 'promiseWillNeverCome', target: 'probing' },
         tick: [
@@ -130,11 +156,19 @@ export const proposer = proposerRules.createMachine({
     leading: {
       entry: ['takeOffice', 'recountSupport', 'announceChosen'],
       exit: 'leaveOffice',
+      // With a slot still open, a follower might decide it and then refuse the successor for lacking it.
+      always: {
+        guard: and(['successorWaits', 'everyProposalIsDecided']),
+        target: 'following',
+        actions: ['handOver', 'forgetLeader', 'windUp'],
+      },
       on: {
+        handOver: { guard: 'namesAnotherVoter', actions: 'noteSuccessor' },
+        handOverWanted: { guard: 'namesAnotherVoter', actions: 'noteSuccessor' },
         forward: { guard: 'batchIsNewAndFits', actions: 'queueBatch' },
         // Not sooner, so that the callers whom the last slot answered are in time for this one.
         flush: [
-          { guard: and(['canOpenSlot', not('rejoinerWaits')]), actions: 'propose' },
+          { guard: and(['canOpenSlot', not('rejoinerWaits'), not('successorWaits')]), actions: 'propose' },
           { guard: and(['rejoinerWaits', 'everyProposalIsDecided']), target: 'probing' },
         ],
         accepted: [
@@ -156,7 +190,11 @@ export const proposer = proposerRules.createMachine({
         rejoin: [
           { guard: 'ballotCoversRejoiner', actions: 'welcome' },
           // Any sooner, a follower might decide an open slot and refuse this leader for lacking it.
-          { guard: 'everyProposalIsDecided', target: 'probing', actions: 'noteRejoiner' },
+          {
+            guard: and(['senderIsVoter', 'everyProposalIsDecided']),
+            target: 'probing',
+            actions: 'noteRejoiner',
+          },
         ],
         tick: [
           {

@@ -2,6 +2,8 @@ import { assign, emit, enqueueActions, setup } from 'xstate';
 import { type Effect, type EventOf, eventOf, send, tell } from '../events.ts';
 import {
   type Ballot,
+  type Epoch,
+  epochOf,
   isSameValue,
   isVoter,
   type Life,
@@ -41,7 +43,9 @@ export interface ProposerInput {
   patienceTicks: number;
 }
 
-export interface ProposerContext extends ProposerInput {
+export interface ProposerContext extends Omit<ProposerInput, 'voters'> {
+  epoch: Epoch;
+  voters: ReplicaId[];
   decided: Slot;
   /** The highest ballot known to have been won. */
   ballot: Ballot;
@@ -69,6 +73,8 @@ export interface ProposerContext extends ProposerInput {
   supporters: ReplicaId[];
   /** Those of them that do not pause. */
   steadySupporters: ReplicaId[];
+  /** The voter in whose favour this leader resigns once its open slots are decided. */
+  successor: ReplicaId | null;
 }
 
 export type ProposerEvent = EventOf<
@@ -84,7 +90,11 @@ export type ProposerEvent = EventOf<
   | 'support'
   | 'progress'
   | 'rejoin'
+  | 'handOver'
+  | 'handOverWanted'
   | 'voting'
+  | 'trustLapsed'
+  | 'reconfigured'
   | 'detourChanged'
   | 'decided'
   | 'installed'
@@ -92,7 +102,8 @@ export type ProposerEvent = EventOf<
   | 'tick'
 >;
 
-const isMajority = (context: ProposerContext, count: number): boolean => count >= majorityOf(context.voters);
+const isMajority = (context: ProposerContext, count: number): boolean =>
+  count >= majorityOf(context.voters.length);
 
 const isLeader = ({ hasLeader, ballot }: ProposerContext, id: ReplicaId): boolean =>
   hasLeader && ownerOf(ballot) === id;
@@ -111,11 +122,20 @@ export const proposerRules = setup({
       context.hasLeader && eventOf(event, 'commit').ballot === context.ballot,
     comesFromNewLeader: ({ context, event }) => {
       const { from, ballot } = eventOf(event, 'commit');
+      if (epochOf(ballot) < context.epoch) return false;
       if (from === context.id || context.deafPeers.includes(from) || ballot <= context.resignedBallot)
         return false;
       return context.hasLeader ? ballot > context.ballot : ballot >= context.ballot;
     },
     senderResigns: ({ event }) => eventOf(event, 'commit').resigned === true,
+    namesAnotherSuccessor: ({ context, event }) =>
+      (eventOf(event, 'commit').successor ?? context.id) !== context.id,
+    senderIsVoter: ({ context, event }) => context.voters.includes(eventOf(event, ['probe', 'rejoin']).from),
+    isRemoved: ({ event }) => eventOf(event, 'reconfigured').isRemoved,
+    leaderIsOfThisEpoch: ({ context, event }) =>
+      context.hasLeader && epochOf(context.ballot) >= eventOf(event, 'reconfigured').epoch,
+    leaderIsStillVoter: ({ context, event }) =>
+      context.hasLeader && eventOf(event, 'reconfigured').voters.includes(ownerOf(context.ballot)),
     senderIsLeader: ({ context, event }) => isLeader(context, eventOf(event, ['probe', 'progress']).from),
     senderIsDeaf: ({ context, event }) => isDeafTo(eventOf(event, 'progress'), context.id),
     senderWasDeaf: ({ context, event }) => context.deafPeers.includes(eventOf(event, 'progress').from),
@@ -127,13 +147,18 @@ export const proposerRules = setup({
       if (context.yieldedTo.includes(from) || context.deafPeers.includes(from)) return false;
       return decided > context.decided || (decided === context.decided && from < context.id);
     },
-    rivalIsPreparing: ({ context, event }) => eventOf(event, 'prepare').from !== context.id,
+    rivalIsPreparing: ({ context, event }) => {
+      const { from, ballot } = eventOf(event, 'prepare');
+      return from !== context.id && epochOf(ballot) >= context.epoch;
+    },
     canRelay: ({ context, event }) => context.hasLeader && !eventOf(event, 'forward').relayed,
     canPassAlongDetour: ({ context, event }) =>
       !context.hasLeader && context.detourPeer !== null && !isVoter(eventOf(event, 'forward').from),
 
-    answersThisCampaign: ({ context, event }) =>
-      eventOf(event, ['grant', 'promise']).campaign === context.campaign.name,
+    answersThisCampaign: ({ context, event }) => {
+      const { from, campaign } = eventOf(event, ['grant', 'promise']);
+      return campaign === context.campaign.name && context.voters.includes(from);
+    },
     majorityGranted: ({ context }) => isMajority(context, context.campaign.grants.length),
     majorityPromised: ({ context }) => isMajority(context, context.campaign.promisers.length),
     promiseWillNeverCome: ({ context: { campaign }, event }) => {
@@ -150,10 +175,14 @@ export const proposerRules = setup({
     batchIsNewAndFits: ({ context: { window }, event }) =>
       !slots.holds(window, eventOf(event, 'forward').batch) && slots.hasRoomInQueue(window),
     canOpenSlot: ({ context }) => slots.canOpenSlot(context.window, context.windowSize),
-    backsOwnBallot: ({ context, event }) => eventOf(event, ['accepted', 'support']).ballot === context.ballot,
+    backsOwnBallot: ({ context, event }) => {
+      const { from, ballot } = eventOf(event, ['accepted', 'support']);
+      return ballot === context.ballot && context.voters.includes(from);
+    },
     voteCompletesMajority: ({ context, event }) => {
       const { from, ballot, slot } = eventOf(event, 'accepted');
       const open = slots.openAt(context.window, slot);
+      if (!context.voters.includes(from)) return false;
       return ballot === context.ballot && !!open && isMajority(context, including(open.voters, from).length);
     },
     ownVoteLacksOnlyOne: ({ context, event }) =>
@@ -176,6 +205,12 @@ export const proposerRules = setup({
       return isCovered(context, { id: from, life });
     },
     rejoinerWaits: ({ context }) => context.rejoiners.some((rejoiner) => !isCovered(context, rejoiner)),
+    namesAnotherVoter: ({ context, event }) => {
+      const request = eventOf(event, ['handOver', 'handOverWanted']);
+      if (request.type === 'handOver' && request.ballot !== context.ballot) return false;
+      return request.successor !== context.id && context.voters.includes(request.successor);
+    },
+    successorWaits: ({ context }) => context.successor !== null,
     everyProposalIsDecided: ({ context }) => context.decided >= context.window.nextSlot - 1,
   },
   actions: {
@@ -197,7 +232,12 @@ export const proposerRules = setup({
     }),
     windUp: assign({ ticksLeft: ({ context }) => context.patienceTicks }),
     // Voters wait for different times, so that a duel does not repeat.
-    backOff: assign({ ticksLeft: ({ context }) => 2 + context.id }),
+    backOff: assign({ ticksLeft: ({ context }) => 2 + context.voters.indexOf(context.id) }),
+    adoptConfiguration: assign(({ context, event }) => {
+      const { id, epoch, voters } = eventOf(event, 'reconfigured');
+      const rejoiners = context.rejoiners.filter((rejoiner) => voters.includes(rejoiner.id));
+      return { id, epoch, voters, rejoiners, deafPeers: [], yieldedTo: [] };
+    }),
     noteRival: assign({
       yieldedTo: ({ context, event }) => including(context.yieldedTo, eventOf(event, 'probe').from),
     }),
@@ -255,7 +295,7 @@ export const proposerRules = setup({
       campaign: ({ context, event }) => withGrant(context.campaign, eventOf(event, 'grant')),
     }),
     chooseBallot: assign(({ context }) => ({
-      campaign: withBallot(context.campaign, context.id, context.ballot),
+      campaign: withBallot(context.campaign, context.id, context.epoch, context.ballot),
       ticksLeft: context.patienceTicks * (context.timeouts + 1),
     })),
     sendPrepares: enqueueActions(({ context: { campaign, decided }, enqueue }) => {
@@ -288,7 +328,14 @@ export const proposerRules = setup({
     takeOffice: enqueueActions(({ context: { campaign, decided }, enqueue }) => {
       const { ballot } = campaign;
       const window = slots.takeOver(decided, campaign.votes, campaign.ageTicks);
-      enqueue.assign({ ballot, hasLeader: true, timeouts: 0, window, campaign: { ...campaign, votes: [] } });
+      enqueue.assign({
+        ballot,
+        hasLeader: true,
+        timeouts: 0,
+        window,
+        campaign: { ...campaign, votes: [] },
+        successor: null,
+      });
       for (const { slot, value } of window.open)
         enqueue.emit(send('voters', { type: 'accept', slot, ballot, value }));
       enqueue.emit(tell({ type: 'leaderChanged', ballot }));
@@ -299,6 +346,20 @@ export const proposerRules = setup({
     resign: enqueueActions(({ context: { ballot }, enqueue }) => {
       enqueue.assign({ hasResigned: true });
       enqueue.emit(send('others', { type: 'commit', ballot, through: 0, resigned: true }));
+    }),
+    askLeaderToHandOver: emit(({ context: { ballot }, event }) =>
+      send(ownerOf(ballot), {
+        type: 'handOver',
+        ballot,
+        successor: eventOf(event, 'handOverWanted').successor,
+      }),
+    ),
+    noteSuccessor: assign({
+      successor: ({ event }) => eventOf(event, ['handOver', 'handOverWanted']).successor,
+    }),
+    handOver: enqueueActions(({ context: { ballot, successor }, enqueue }) => {
+      if (successor === null) return;
+      enqueue.emit(send('others', { type: 'commit', ballot, through: 0, resigned: true, successor }));
     }),
     queueBatch: assign(({ context: { window }, event }) => {
       const { batch, size } = eventOf(event, 'forward');
@@ -332,7 +393,7 @@ export const proposerRules = setup({
       const window = slots.aged(context.window);
       enqueue.assign({ window });
       for (const { slot, value, voters } of window.open.filter((open) => slots.needsResend(open, window))) {
-        for (let id = 0; id < context.voters; id++) {
+        for (const id of context.voters) {
           if (!voters.includes(id))
             enqueue.emit(send(id, { type: 'accept', slot, ballot: context.ballot, value }));
         }

@@ -21,13 +21,15 @@ export interface Acquaintance extends Profile {
   id: ReplicaId;
   /** The latest vote of this replica that it has heard of. */
   witnessed?: VoteMark;
+  /** It has heard of a change of the voters, after which lists of addresses prove nothing. */
+  knowsOfChange?: true;
 }
 
 export function acquaintanceOf(introduction: Received<'introduction'>): Acquaintance {
   const { from, token, members, failureModel, bootstrap, seed, cluster, lostMemory } = introduction;
-  const { accepts = FIRST_FORMAT, witnessed } = introduction;
+  const { accepts = FIRST_FORMAT, witnessed, directory } = introduction;
   const profile = { token, members, failureModel, bootstrap, seed, cluster, lostMemory, accepts };
-  return { id: from, ...profile, ...(witnessed && { witnessed }) };
+  return { id: from, ...profile, ...(witnessed && { witnessed }), ...(directory && { knowsOfChange: true }) };
 }
 
 /** Why `own` and `peer` cannot belong to one cluster, if they cannot. A non-voter has no members. */
@@ -36,7 +38,7 @@ export function differenceBetween(own: Profile, peer: Acquaintance): string | un
     `Replica ${peer.id} has the ${what} ${theirs}, but this replica has ${ours}.`;
   if (own.members.length > 0) {
     const [ours, theirs] = [own.members.join(', '), peer.members.join(', ')];
-    if (ours !== theirs) return differs('member list', `[${ours}]`, `[${theirs}]`);
+    if (ours !== theirs && !peer.knowsOfChange) return differs('member list', `[${ours}]`, `[${theirs}]`);
     if (own.failureModel !== peer.failureModel)
       return differs('failure model', own.failureModel, peer.failureModel);
   }

@@ -1,18 +1,31 @@
 import { and, not, or } from 'xstate';
 import { NEWEST_FORMAT } from '../format-versions.ts';
-import { recoveryRules } from './rules.ts';
+import { changeRules } from './change-rules.ts';
 import { NO_UPGRADE } from './upgrade.ts';
 
 /**
  * Brings a replica from whatever its store holds to a full member. Beside that it keeps its checkpoints,
- * raises the cluster's format, and stops it when its state differs from a voter's.
+ * raises the cluster's format, removes voters, and stops it when its state differs from a voter's.
  */
-export const recovery = recoveryRules.createMachine({
+export const recovery = changeRules.createMachine({
   id: 'recovery',
   context: ({
-    input: { id, life, patienceTicks, members, failureModel, bootstrap, accepts = NEWEST_FORMAT },
+    input: {
+      id,
+      life,
+      patienceTicks,
+      members,
+      failureModel,
+      bootstrap,
+      accepts = NEWEST_FORMAT,
+      address = null,
+    },
   }) => ({
     id,
+    since: 0,
+    address,
+    membership: null,
+    directory: null,
     life,
     patienceTicks,
     own: {
@@ -32,6 +45,8 @@ export const recovery = recoveryRules.createMachine({
     upgrade: NO_UPGRADE,
     dissenters: [],
     waitedTicks: 0,
+    enrollingTicks: 0,
+    removal: null,
     isCheckpointDue: false,
     transfers: 0,
     transfer: null,
@@ -39,11 +54,13 @@ export const recovery = recoveryRules.createMachine({
   type: 'parallel',
   states: {
     membership: {
+      on: { votersChanged: { actions: 'adoptVoters' } },
       initial: 'loading',
       states: {
         loading: {
           exit: 'adoptStore',
           on: {
+            identified: { actions: 'adoptIdentity' },
             loaded: [
               // These two store nothing, so only their peers can tell a restart from a first start.
               { guard: or(['isCrashStop', 'isRamHomogeneous']), target: 'online.founding' },
@@ -63,7 +80,10 @@ export const recovery = recoveryRules.createMachine({
 
         online: {
           entry: 'greetAll',
+          always: { guard: 'logAdmitsOwnToken', target: '.admitted' },
           on: {
+            trustLapsed: '.rejoining',
+            progress: { guard: and(['wasDropped', 'successorsHaveLeader']), target: 'removed' },
             hello: { actions: 'introduceSelf' },
             linkUp: { actions: 'greetPeer' },
             introduction: [
@@ -84,7 +104,14 @@ export const recovery = recoveryRules.createMachine({
           initial: 'founding',
           states: {
             founding: {
-              always: { guard: or(['peerHasCluster', 'isFounder']), target: 'joining' },
+              always: [
+                {
+                  guard: 'cannotEnterCluster',
+                  target: '#recovery.membership.refused',
+                  actions: 'refuseEntry',
+                },
+                { guard: or(['peerHasCluster', 'isFounder']), target: 'joining' },
+              ],
               on: {
                 hello: { guard: 'greeterHasNews', actions: ['introduceSelf', 'greetBack'] },
                 tick: { actions: ['wait', 'greetAll'] },
@@ -138,14 +165,36 @@ export const recovery = recoveryRules.createMachine({
               always: { guard: not('hasMetNobody'), target: 'catchingUp' },
               on: {
                 tick: [
-                  { guard: 'hasWaitedLongEnough', target: 'running' },
+                  { guard: and(['hasWaitedLongEnough', not('isJoiner')]), target: 'running' },
                   { actions: ['wait', 'greetAll'] },
                 ],
               },
             },
             catchingUp: {
               entry: 'catchUp',
-              on: { caughtUp: 'running' },
+              on: {
+                caughtUp: [
+                  { guard: 'logLacksOwnAddress', target: 'enrolling' },
+                  { guard: not('wasDropped'), target: 'running' },
+                ],
+              },
+            },
+            // It asks only now that it has caught up, so a joiner that never does leaves the voters as they are.
+            enrolling: {
+              always: [
+                { guard: not('logLacksOwnAddress'), target: 'catchingUp' },
+                { guard: 'cannotEnrol', target: '#recovery.membership.refused', actions: 'refuseEnrolment' },
+                {
+                  guard: 'formatStaysTooOld',
+                  target: '#recovery.membership.refused',
+                  actions: 'refuseOldFormat',
+                },
+              ],
+              on: { tick: { actions: ['askToEnrol', 'countEnrollingTick', 'greetAll'] } },
+            },
+            admitted: {
+              entry: 'storeAdmission',
+              on: { joined: { target: 'checking', actions: ['forgetPeers', 'greetAll'] } },
             },
             running: {
               entry: ['restartWait', 'announceReady'],
@@ -160,6 +209,37 @@ export const recovery = recoveryRules.createMachine({
         },
 
         refused: {},
+        removed: { entry: 'leave' },
+      },
+    },
+
+    removal: {
+      initial: 'idle',
+      states: {
+        idle: { on: { removalWanted: { target: 'confirming', actions: 'beginRemoval' } } },
+        // A removal that leaves too few voters up could not be taken back, so it asks who is up first.
+        confirming: {
+          entry: ['restartConfirmation', 'greetAll'],
+          always: [
+            { guard: 'removalIsDone', target: 'idle' },
+            { guard: 'oldAndNewMajoritiesAreUp', target: 'proposing' },
+            { guard: 'confirmationTimedOut', target: 'idle' },
+          ],
+          on: {
+            introduction: { guard: 'senderIsFitToVote', actions: 'noteConfirmation' },
+            tick: { actions: ['ageRemoval', 'greetAll'] },
+            removalAbandoned: 'idle',
+          },
+        },
+        proposing: {
+          entry: 'askToRemove',
+          on: {
+            // This change or another. A command for an epoch that has ended does nothing.
+            votersChanged: 'confirming',
+            tick: { actions: 'askToRemove' },
+            removalAbandoned: 'idle',
+          },
+        },
       },
     },
 
@@ -230,8 +310,8 @@ export const recovery = recoveryRules.createMachine({
 
     agreement: {
       on: {
-        differs: { actions: 'noteDissenter' },
-        diverged: { guard: 'answersThisLife', actions: 'noteDissenter' },
+        differs: { guard: 'dissenterCounts', actions: 'noteDissenter' },
+        diverged: { guard: and(['answersThisLife', 'dissenterCounts']), actions: 'noteDissenter' },
         // Its operator may have emptied its store. If not, its next packet differs again.
         hello: { guard: 'dissenterHasRestarted', actions: 'forgetDissenter' },
         tick: { guard: 'hasDissenters', actions: 'tellDissenters' },

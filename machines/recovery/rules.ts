@@ -11,8 +11,9 @@ import {
   tell,
 } from '../events.ts';
 import { FIRST_FORMAT, type Format, NEWEST_FORMAT } from '../format-versions.ts';
+import { idsOf, type Membership, memberWithId } from '../membership.ts';
 import type { Cluster } from '../messages.ts';
-import { type FailureModel, isVoter, type Life, majorityOf, type ReplicaId } from '../vocabulary.ts';
+import { type FailureModel, isVoter, type Life, type ReplicaId } from '../vocabulary.ts';
 import { type Dissenter, votersAmong, withDissenter } from './dissent.ts';
 import {
   type Acquaintance,
@@ -21,7 +22,6 @@ import {
   founderAmong,
   founderTrust,
   newCluster,
-  type Profile,
 } from './founding.ts';
 import {
   afterTick,
@@ -31,6 +31,7 @@ import {
   withGreeting,
   withoutVoter,
 } from './upgrade.ts';
+import { holdsMajority, isListed, newestVoters, type Place, reconfigurationOf } from './voters.ts';
 import { predates } from './witness.ts';
 
 /** A transfer whose next chunk takes this many times the usual patience has stalled. */
@@ -48,13 +49,14 @@ export interface RecoveryInput {
   patienceTicks: number;
   /** The newest format that it lets the cluster take. By default, the newest that there is. */
   accepts?: Format;
+  /** Where it wants to be a voter. With a non-voter's id it joins, and with another address in the log it moves. */
+  address?: string;
 }
 
-export interface RecoveryContext {
-  id: ReplicaId;
+export interface RecoveryContext extends Place {
+  address: string | null;
   life: Life;
   patienceTicks: number;
-  own: Profile;
   /** The other voters that have answered in this life. */
   met: Acquaintance[];
   /** By voter id, the first token seen since the founding. CrashStop refuses any other. */
@@ -66,13 +68,22 @@ export interface RecoveryContext {
   upgrade: Upgrade;
   dissenters: Dissenter[];
   waitedTicks: number;
+  enrollingTicks: number;
+  /** The latest removal asked of it, and the voters that have answered since. */
+  removal: { id: ReplicaId; confirmed: ReplicaId[]; ticks: number } | null;
   isCheckpointDue: boolean;
   transfers: number;
   transfer: { name: string; from: ReplicaId; index: number; waitedTicks: number } | null;
 }
 
 export type RecoveryEvent = EventOf<
+  | 'identified'
   | 'loaded'
+  | 'votersChanged'
+  | 'trustLapsed'
+  | 'removalWanted'
+  | 'removalAbandoned'
+  | 'progress'
   | 'hello'
   | 'introduction'
   | 'joined'
@@ -104,12 +115,20 @@ export const likeMinded = ({ id, own, met }: RecoveryContext): Acquaintance[] =>
   ...met.filter((peer) => differenceBetween(own, peer) === undefined),
 ];
 
-const leavesNoMajority = ({ own: { members } }: RecoveryContext, missing: number): boolean =>
-  members.length - missing < majorityOf(members.length);
+function leavesNoMajority(context: RecoveryContext, missing: Acquaintance[]): boolean {
+  const voters = idsOf(newestVoters(context));
+  return !holdsMajority(
+    voters,
+    voters.filter((id) => !missing.some((peer) => peer.id === id)),
+  );
+}
 
 export const hasLostItsMajority = (context: RecoveryContext): boolean =>
   isVoter(context.id) &&
-  leavesNoMajority(context, likeMinded(context).filter(({ lostMemory }) => lostMemory).length);
+  leavesNoMajority(
+    context,
+    likeMinded(context).filter(({ lostMemory }) => lostMemory),
+  );
 
 /** The difference that rules this replica out, if any. A lone stranger cannot stop a healthy majority. */
 function fatalDifference(
@@ -122,13 +141,13 @@ function fatalDifference(
   const strangers = met.filter(
     (other) => other.id !== peer.id && other.cluster && differenceBetween(own, other),
   );
-  const isOutnumbered = !own.cluster || !isVoter(id) || leavesNoMajority(context, strangers.length + 1);
+  const isOutnumbered = !own.cluster || !isVoter(id) || leavesNoMajority(context, [...strangers, peer]);
   return isOutnumbered ? differenceBetween(own, peer) : undefined;
 }
 
 const refusal = (reason: string): Effect => ({ type: 'refuse', reason });
 
-const helloOf = ({ life, own: { token, cluster, accepts }, upgrade }: RecoveryContext) =>
+const helloOf = ({ life, since, own: { token, cluster, accepts }, upgrade }: RecoveryContext) =>
   ({
     type: 'hello',
     life,
@@ -136,6 +155,7 @@ const helloOf = ({ life, own: { token, cluster, accepts }, upgrade }: RecoveryCo
     isMember: cluster !== null,
     accepts,
     hasOlderClients: hasOlderClients(upgrade),
+    ...(since > 0 && { since }),
   }) as const;
 
 function dissenterIn(event: RecoveryEvent): Dissenter {
@@ -148,10 +168,33 @@ function dissenterIn(event: RecoveryEvent): Dissenter {
 const pullsOf = ({ transfer }: RecoveryContext): Effect[] =>
   transfer ? [send(transfer.from, { type: 'pull', transfer: transfer.name, index: transfer.index })] : [];
 
-const clusterOnOffer = (context: RecoveryContext): Cluster | null | undefined =>
+export const clusterOnOffer = (context: RecoveryContext): Cluster | null | undefined =>
   likeMinded(context).find(({ cluster }) => cluster !== null)?.cluster;
 
-/** The guards and actions that the statechart in recovery.ts names. */
+/** Takes `news` for the directory if it is newer, and forgets what it knew of the voters that have left. */
+export function withDirectory(
+  context: RecoveryContext,
+  news: Membership | undefined,
+): Partial<RecoveryContext> {
+  const before = newestVoters(context);
+  if (!news || news.epoch <= before.epoch) return {};
+  const hasLeft = (id: ReplicaId): boolean => {
+    const known = memberWithId(before, id);
+    return known !== undefined && known.since !== memberWithId(news, id)?.since;
+  };
+  const firstTokens = Array.from(
+    { length: Math.max(...idsOf(news)) + 1 },
+    (_, id) => memberWithId(news, id)?.token ?? context.firstTokens[id] ?? null,
+  );
+  return {
+    directory: news,
+    firstTokens,
+    met: context.met.filter(({ id }) => !hasLeft(id)),
+    dissenters: context.dissenters.filter(({ id }) => !hasLeft(id)),
+  };
+}
+
+/** The guards and actions that the statechart in recovery.ts names, apart from those in change-rules.ts. */
 export const recoveryRules = setup({
   types: {} as { input: RecoveryInput; context: RecoveryContext; events: RecoveryEvent; emitted: Effect },
   guards: {
@@ -190,13 +233,20 @@ export const recoveryRules = setup({
         ({ witnessed }) => witnessed && unchecked && predates(unchecked, witnessed),
       );
     },
-    witnessesHaveSpoken: ({ context: { met, own, waitedTicks, patienceTicks } }) =>
-      met.length >= own.members.length - 1 || waitedTicks >= Math.min(WITNESS_TICKS, patienceTicks),
+    witnessesHaveSpoken: ({ context }) =>
+      idsOf(newestVoters(context)).every(
+        (id) => id === context.id || context.met.some((peer) => peer.id === id),
+      ) || context.waitedTicks >= Math.min(WITNESS_TICKS, context.patienceTicks),
 
     formatIsNewest: ({ context }) => context.upgrade.inForce >= NEWEST_FORMAT,
     everyoneAcceptsNewestFormat: ({ context }) =>
       isVoter(context.id) && context.own.cluster !== null && holdoutsOf(context).length === 0,
 
+    // A removed voter must not be able to halt the cluster.
+    dissenterCounts: ({ context, event }) => {
+      const { id } = dissenterIn(event);
+      return !isVoter(id) || isListed(context, id);
+    },
     voterDissents: ({ context }) => votersAmong(context.dissenters).length > 0,
     hasDissenters: ({ context }) => context.dissenters.length > 0,
     dissenterHasRestarted: ({ context, event }) => {
@@ -252,20 +302,30 @@ export const recoveryRules = setup({
     greetPeer: emit(({ context, event }) => send(eventOf(event, 'linkUp').peer, helloOf(context))),
     greetBack: emit(({ context, event }) => send(eventOf(event, 'hello').from, helloOf(context))),
     introduceSelf: enqueueActions(({ context, event, enqueue }) => {
-      const { own, firstTokens } = context;
-      const { from, life, token, witnessed } = eventOf(event, 'hello');
-      const metEarlierLife = (firstTokens[from] ?? token) !== token;
+      const { own, firstTokens, directory } = context;
+      const { from, life, token, witnessed, since = 0 } = eventOf(event, 'hello');
+      const hasJoinedSince = since > newestVoters(context).epoch;
+      const metEarlierLife = !hasJoinedSince && (firstTokens[from] ?? token) !== token;
       enqueue.assign({
         firstTokens: firstTokens.map((first, id) => (id === from ? (first ?? token) : first)),
       });
       const aboutGreeter = { life, metEarlierLife, ...(witnessed && { witnessed }) };
       enqueue.emit(
-        send(from, { type: 'introduction', ...own, ...aboutGreeter, holdouts: holdoutsOf(context) }),
+        send(from, {
+          type: 'introduction',
+          ...own,
+          ...aboutGreeter,
+          holdouts: holdoutsOf(context),
+          ...(directory && { directory }),
+        }),
       );
     }),
     notePeer: assign(({ context, event }) => {
-      const peer = acquaintanceOf(eventOf(event, 'introduction'));
-      return { met: [...context.met.filter(({ id }) => id !== peer.id), peer].sort((a, b) => a.id - b.id) };
+      const introduction = eventOf(event, 'introduction');
+      const peer = acquaintanceOf(introduction);
+      const news = differenceBetween(context.own, peer) ? {} : withDirectory(context, introduction.directory);
+      const others = (news.met ?? context.met).filter(({ id }) => id !== peer.id);
+      return { ...news, met: [...others, peer].sort((a, b) => a.id - b.id) };
     }),
     refuseStranger: emit(({ context, event }) =>
       refusal(
@@ -279,15 +339,28 @@ export const recoveryRules = setup({
     ),
     storeCluster: enqueueActions(({ context, enqueue }) => {
       const cluster = clusterOnOffer(context) ?? newCluster(context.life, context.own, likeMinded(context));
-      const joining = { cluster, trust: founderTrust(cluster, context.id, context.own, context.met) };
-      enqueue.assign({ joining });
+      // A voter that lost its store has kept only its id and address.
+      const { id, directory } = context;
+      const since = (directory && memberWithId(directory, id)?.since) ?? 0;
+      const joining = {
+        cluster,
+        trust: since > 0 ? null : founderTrust(cluster, id, context.own, context.met),
+      };
+      enqueue.assign({ joining, since });
       if (cluster.format) enqueue.emit({ type: 'raiseFormat', format: cluster.format });
-      enqueue.emit({ type: 'join', ...joining });
+      enqueue.emit({ type: 'join', ...joining, ...(since > 0 && { member: { id, since } }) });
+      if (since > 0) enqueue.emit(tell(reconfigurationOf({ ...context, since })));
     }),
-    enterCluster: assign(({ context: { own, joining } }) => ({
-      own: { ...own, cluster: joining?.cluster ?? null },
-      firstTokens: joining?.cluster.founders ?? [],
-    })),
+    enterCluster: assign(({ context: { id, own, joining, directory } }) => {
+      const cluster = joining?.cluster ?? null;
+      const tokenOf = (voter: ReplicaId): string | null =>
+        (directory && memberWithId(directory, voter)?.token) ?? cluster?.founders[voter] ?? null;
+      const length = directory ? Math.max(...idsOf(directory)) + 1 : (cluster?.founders.length ?? 0);
+      return {
+        own: { ...own, cluster, members: cluster && isVoter(id) ? cluster.members : own.members },
+        firstTokens: Array.from({ length }, (_, voter) => tokenOf(voter)),
+      };
+    }),
     askToRejoin: emit(({ context: { life } }) => send('others', { type: 'rejoin', life })),
     wait: assign({ waitedTicks: ({ context }) => Math.min(context.waitedTicks + 1, context.patienceTicks) }),
     restartWait: assign({ waitedTicks: 0 }),

@@ -1,6 +1,6 @@
 import { messageOf, StorageError } from '../../actors/errors.ts';
 import type { Cancel, Logger, Transport } from '../../actors/ports.ts';
-import { replicaOf, Stm } from '../../actors/replica/api/stm.ts';
+import { replicaOf, Stm, stopAtOnce } from '../../actors/replica/api/stm.ts';
 import type { CommonOptions } from '../../actors/replica/settings.ts';
 import type { Status } from '../../actors/replica/status/status.ts';
 import type { Format } from '../../machines/format-versions.ts';
@@ -95,7 +95,7 @@ export class Seat {
     this.#cancelRestart?.();
     // The fence keeps a successor safe, so the lock need not wait for a page that may be about to freeze.
     const released = this.#lock.then((release) => release?.()).catch(() => undefined);
-    await Promise.all([this.stm?.stop(), released]);
+    await Promise.all([this.stm && stopAtOnce(this.stm), released]);
   }
 
   async #takeLock(): Promise<Release | undefined> {
@@ -138,7 +138,7 @@ export class Seat {
     if (this.#closed.signal.aborted) return;
     const { stm } = this;
     this.stm = undefined;
-    void stm?.stop();
+    if (stm) void stopAtOnce(stm);
     const code = error instanceof StorageError ? error.code : '';
     if (code === 'STORAGE_LOCKED') {
       this.#owner.lost();

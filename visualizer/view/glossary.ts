@@ -12,6 +12,7 @@ const MESSAGES: Record<Message['type'], [Family, string]> = {
     'The promise is stored. It brings the votes in open slots, which a leader must honour.',
   ],
   reject: ['election', 'The ballot is refused: the sender has promised another since.'],
+  handOver: ['election', 'Asks the leader to resign in favour of another voter.'],
   forward: [
     'proposal',
     'A batch of transactions, with their reads and writes, for the leader to put in a slot.',

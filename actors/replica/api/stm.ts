@@ -1,4 +1,6 @@
+import { NotRunningError } from '../../errors.ts';
 import type { Memory } from '../../memory/memory.ts';
+import { running } from '../../memory/transactions/attempt.ts';
 import type { Ports } from '../../ports.ts';
 import { Replica } from '../replica.ts';
 import { type ReplicaSettings, tuningOf } from '../settings.ts';
@@ -6,6 +8,8 @@ import { EXPLANATIONS, LongWaits, type NamedWait, warnerOf } from '../status/lon
 import type { Status } from '../status/status.ts';
 import { Application, type CommitListener, type RecoveryListener, type Storage } from './application.ts';
 import { CallsBeforeStart } from './calls-before-start.ts';
+import { needsWindingDown, windDown } from './graceful-stop.ts';
+import { type ChangeOptions, VoterChanges } from './voter-changes.ts';
 
 const replicas = new WeakMap<Stm, Replica>();
 
@@ -16,13 +20,21 @@ export function replicaOf(stm: Stm): Replica {
   return replica;
 }
 
+/** Stops a replica without handing over or waiting for its calls, as when it has crashed or lost its store. */
+export function stopAtOnce(stm: Stm): Promise<void> {
+  void replicaOf(stm).stop();
+  return stm.stop();
+}
+
 /** One replica of the shared memory, as a program sees it. `createReplica` makes one. */
 export class Stm {
   readonly #replica: Replica;
   readonly #application: Application;
   readonly #earlyCalls: CallsBeforeStart;
   readonly #longWaits: LongWaits;
+  readonly #voterChanges: VoterChanges;
   #started: Promise<void> | undefined;
+  #stopped: Promise<void> | undefined;
 
   constructor(settings: ReplicaSettings, ports: Ports) {
     this.#replica = new Replica(settings, ports);
@@ -34,6 +46,7 @@ export class Stm {
       warn: warnerOf(settings, ports),
     });
     this.#application = new Application(this.#replica, this.#longWaits);
+    this.#voterChanges = new VoterChanges(this.#replica);
     replicas.set(this, this.#replica);
   }
 
@@ -67,14 +80,42 @@ export class Stm {
   }
 
   /**
-   * Closes ports and store for good. Commits under way reject with `OutcomeUnknownError`. If the disk hangs,
-   * it resolves all the same, with the store still locked and `status().cause` saying so.
+   * Hands over the leadership, gives the calls under way a moment to finish, and closes ports and store for
+   * good. A commit that is still undecided then rejects with `OutcomeUnknownError`. If the disk hangs, it
+   * resolves all the same, with the store still locked and `status().cause` saying so.
    */
   stop(): Promise<void> {
+    const replica = this.#replica;
+    if (replica.hasEnded) return this.#halt();
+    this.#stopped ??= needsWindingDown(replica) ? windDown(replica).then(() => this.#halt()) : this.#halt();
+    return this.#stopped;
+  }
+
+  #halt(): Promise<void> {
     const stopped = this.#replica.stop();
     this.#longWaits.close();
     this.#earlyCalls.open();
     return stopped;
+  }
+
+  #call<T>(call: () => Promise<T>, options: { signal?: AbortSignal } | undefined): Promise<T> {
+    // A body that runs again during the stop may still make nested calls.
+    if (this.#stopped && !this.#replica.hasEnded && !running.attempt)
+      return Promise.reject(new NotRunningError('The replica is stopping. Create a new one to go on.'));
+    return this.#earlyCalls.pass(call, options);
+  }
+
+  /**
+   * Takes a voter out of the cluster, whether it is running or not. Once this resolves, its machine may go.
+   * Rejects with `MembershipError` if too few voters would be left up.
+   */
+  removeVoter(id: number, options?: ChangeOptions): Promise<void> {
+    return this.#call(() => this.#voterChanges.remove(id, options), options);
+  }
+
+  /** Makes voter `id` the leader, or without one the follower that is furthest along. */
+  transferLeadership(id?: number, options?: ChangeOptions): Promise<void> {
+    return this.#call(() => this.#voterChanges.transferLeadership(id, options), options);
   }
 
   /**
@@ -82,23 +123,23 @@ export class Stm {
    * committed and applied here. Inside another body, it joins that transaction.
    */
   readonly atomic: Memory['atomic'] = (body, options) =>
-    this.#earlyCalls.pass(() => this.#replica.memory.atomic(body, options), options);
+    this.#call(() => this.#replica.memory.atomic(body, options), options);
 
   /** Gets the value under `label`, or stores what `create` returns, once across the cluster. */
   readonly shared: Memory['shared'] = (label, create, options) =>
-    this.#earlyCalls.pass(() => this.#replica.memory.shared(label, create, options), options);
+    this.#call(() => this.#replica.memory.shared(label, create, options), options);
 
   /** Stores `value` under a label that must be free, and resolves with the shared object. */
   readonly addToRegistry: Memory['addToRegistry'] = (label, value, options) =>
-    this.#earlyCalls.pass(() => this.#replica.memory.addToRegistry(label, value, options), options);
+    this.#call(() => this.#replica.memory.addToRegistry(label, value, options), options);
 
   /** Resolves with the shared object under `label`, or `undefined`. Needs a majority. */
   readonly getFromRegistry: Memory['getFromRegistry'] = (label, options) =>
-    this.#earlyCalls.pass(() => this.#replica.memory.getFromRegistry(label, options), options);
+    this.#call(() => this.#replica.memory.getFromRegistry(label, options), options);
 
   /** Frees `label`, and resolves with what it held, or `undefined`. */
   readonly removeFromRegistry: Memory['removeFromRegistry'] = (label, options) =>
-    this.#earlyCalls.pass(() => this.#replica.memory.removeFromRegistry(label, options), options);
+    this.#call(() => this.#replica.memory.removeFromRegistry(label, options), options);
 
   /** Calls `listener` now, and after commits that change what `select` read. Returns an unsubscribe. */
   readonly watch: Memory['watch'] = (select, listener) => this.#replica.memory.watch(select, listener);

@@ -4,8 +4,8 @@ import type { Effect, EffectOf, Notice, ReplicaEvent } from '../../../machines/e
 import { type Format, NEWEST_FORMAT } from '../../../machines/format-versions.ts';
 import { canOpenSlot } from '../../../machines/proposer/slot-window.ts';
 import type { Dissenter } from '../../../machines/recovery/dissent.ts';
-import type { Slot, Value, Verdicts } from '../../../machines/vocabulary.ts';
-import { ClusterMismatchError } from '../../errors.ts';
+import type { ReplicaId, Slot, Value, Verdicts } from '../../../machines/vocabulary.ts';
+import { ClusterMismatchError, UpgradePendingError } from '../../errors.ts';
 import type { ReplicatedMemory, StateSize } from '../../memory/contract.ts';
 import type { Clock, Ports, Transport } from '../../ports.ts';
 import { NewerFormatError } from '../frame.ts';
@@ -16,6 +16,8 @@ import type { Sender } from '../messaging/admission.ts';
 import { MessageRouter } from '../messaging/message-router.ts';
 import type { Packet } from '../messaging/packet.ts';
 import { machineInputsOf, type ResolvedSettings } from '../resolved-settings.ts';
+import { explainHoldouts } from '../status/explanations.ts';
+import { PeerProgress } from '../status/peer-progress.ts';
 import { Checkpointer } from '../storage/checkpointer.ts';
 import { type Recovered, StableStorage, type Standing } from '../storage/stable-storage.ts';
 import { MachineSystem } from './machine-system.ts';
@@ -34,6 +36,8 @@ export interface EngineOwner {
   ready(): void;
   /** Follows every turn, outside all events. */
   turnEnded(): void;
+  /** It is no longer a voter, and its store says so. */
+  removed(): void;
   /** Its peers have shown that its store is an old copy. */
   distrusted(): void;
   /** The voters whose state differs from this replica's. None when that is over. */
@@ -49,6 +53,7 @@ export class Engine {
   readonly storage: StableStorage;
   readonly checkpointer: Checkpointer;
   readonly installer: Installer;
+  readonly peers: PeerProgress;
   readonly observers = new Set<Observer>();
   readonly #settings: ResolvedSettings;
   readonly #clock: Clock;
@@ -74,15 +79,22 @@ export class Engine {
       for (const effect of effects) this.#perform(effect.type, effect);
     });
     this.replicated = new ReplicatedState(memory, settings.life, settings.tableSizes.fieldsPerGeneration);
-    this.storage = new StableStorage(ports.store, settings.claim, settings.life);
+    this.storage = new StableStorage(ports.store, settings.claim, settings.life, settings.enrolment);
     this.checkpointer = new Checkpointer(this, this.storage, settings.tuning.checkpointBytes);
     this.#upkeep = new Upkeep(settings, this.system, this.replicated, memory);
+    this.peers = new PeerProgress(settings.patienceTicks);
     this.#router = new MessageRouter(settings, this.system, ports.transport, {
       replicated: this.replicated,
       witnessed: this.storage.witnessed,
+      peers: this.peers,
       readSnapshot: () => this.readSnapshot(),
     });
-    this.installer = new Installer(settings.id, this, this.#router);
+    this.installer = new Installer(this, this.#router);
+  }
+
+  /** A joiner's changes when it becomes a voter. */
+  get id(): ReplicaId {
+    return this.system.snapshotOf('recovery').context.id;
   }
 
   run({ token, cluster, seed, trust, votes, damaged, findings }: Recovered): void {
@@ -133,6 +145,7 @@ export class Engine {
       this.#lookForOlderPeers();
       this.system.dispatch({ type: 'tick', missed });
       this.#router.tick();
+      this.peers.tick();
       this.#upkeep.tick();
       this.storage.keepWitnessedVotes();
       this.storage.sync().catch(this.#owner.fail);
@@ -173,14 +186,18 @@ export class Engine {
   }
 
   readSnapshot(): SnapshotStream {
-    return this.replicated.readSnapshot(this.system.snapshotOf('certifier').context.sessions);
+    return this.replicated.readSnapshot(this.system.snapshotOf('certifier').context);
   }
 
   standing(): Standing {
     const acceptor = this.system.snapshotOf('acceptor');
-    const { promised, mustLearnThrough, votes } = acceptor.context;
+    const { promised, mustLearnThrough } = acceptor.context;
+    const trust = acceptor.matches('passive') ? null : { ballot: promised, through: mustLearnThrough };
+    // A joiner may be admitted between asking for a checkpoint and its start.
+    const { unchecked } = this.system.snapshotOf('recovery').context;
+    const { votes } = unchecked ?? acceptor.context;
     return {
-      trust: acceptor.matches('passive') ? null : { ballot: promised, through: mustLearnThrough },
+      trust: unchecked?.trust ?? trust,
       votes: votes.map((vote) => ({ ...vote, payloads: this.#router.payloads.of(vote.value) })),
     };
   }
@@ -266,7 +283,8 @@ export class Engine {
 
   #syncVotes(): void {
     const write = this.#unsyncedWrite;
-    if (write === undefined) return;
+    // Once the new voters have answered, the old ones may go, and nobody else would have that snapshot.
+    if (write === undefined || this.checkpointer.lacksVoters) return;
     this.#unsyncedWrite = undefined;
     this.#notifyAfter(this.storage.sync(), { type: 'stored', write });
   }
@@ -309,6 +327,13 @@ export class Engine {
     refuse: ({ reason }) => {
       throw new ClusterMismatchError(reason);
     },
+    refuseOldFormat: () => {
+      const why = explainHoldouts(this.system.snapshotOf('recovery').context) ?? 'it has not risen in time';
+      throw new UpgradePendingError(
+        `Joining or moving needs format 2, but the cluster is at format 1: ${why}.`,
+      );
+    },
+    leave: () => this.storage.markRemoved().then(() => this.#owner.removed(), this.#owner.fail),
     checkpoint: () => this.checkpointer.begin(this.#owner.report),
     loadChunk: (effect) => this.installer.loadChunk(effect),
     dropTransfer: () => this.installer.dropTransfer(),

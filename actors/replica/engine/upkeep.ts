@@ -42,11 +42,13 @@ export class Upkeep {
   /** Before slots are opened, so that a new cluster has its limit from its first slot on. */
   reviewLimit(): void {
     if (!this.#mayCommand) return;
-    const { stateLimit, claim } = this.#settings;
+    const { stateLimit } = this.#settings;
+    const { id, voters } = this.#system.snapshotOf('proposer').context;
+    const others = voters.flatMap((voter) => (voter === id ? [] : (this.#limits.get(voter) ?? [])));
     const inForce = this.#memory.size().limitBytes || Number.POSITIVE_INFINITY;
-    const wanted = Math.min(stateLimit.bytes, ...this.#limits.values());
+    const wanted = Math.min(stateLimit.bytes, ...others);
     // The limit in force may be that of a voter which is away, and would not survive its return.
-    const mayRise = stateLimit.isChosen || this.#limits.size >= claim.members.length - 1;
+    const mayRise = stateLimit.isChosen || others.length >= voters.length - 1;
     if (wanted < inForce || (wanted > inForce && mayRise))
       this.#propose(commandToLimit(Number.isFinite(wanted) ? wanted : 0));
   }
@@ -58,7 +60,7 @@ export class Upkeep {
   #propose(command: BatchId): void {
     this.#system.dispatch({
       type: 'forward',
-      from: this.#settings.id,
+      from: this.#system.snapshotOf('proposer').context.id,
       batch: command,
       size: 0,
       relayed: false,

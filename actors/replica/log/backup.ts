@@ -94,7 +94,8 @@ export async function checkBackup(
   for await (const chunk of chunks) {
     const snapshot = assembly.add(chunk);
     if (!snapshot) continue;
-    engine.installer.install(snapshot);
+    // The restored cluster has founders of its own.
+    engine.installer.install({ ...snapshot, membership: undefined });
     const { slot } = snapshot;
     const stateHash = memory.stateHash();
     const seed = { slot, digest: CRC32.str(`${slot} ${stateHash}`) >>> 0 };

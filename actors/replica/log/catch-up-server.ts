@@ -116,7 +116,9 @@ export class CatchUpServer {
     this.#transfers = this.#transfers.filter((transfer) => !isOver(transfer));
   }
 
-  tick(): void {
+  tick(voters: ReplicaId[]): void {
+    for (const peer of this.#voterProgress.keys())
+      if (!voters.includes(peer)) this.#voterProgress.delete(peer);
     const { patienceTicks } = this.#options;
     for (const transfer of this.#transfers) transfer.idleTicks++;
     this.#dropTransfers(({ idleTicks }) => idleTicks > patienceTicks);

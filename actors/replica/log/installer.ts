@@ -8,11 +8,13 @@ import type { Blobs } from '../frame.ts';
 import type { MessageRouter } from '../messaging/message-router.ts';
 import type { Checkpointer } from '../storage/checkpointer.ts';
 import type { ReplayTarget } from '../storage/loader.ts';
+import type { Identity } from '../storage/records.ts';
 import type { ReplicatedState } from './replicated-state.ts';
 import type { AssembledSnapshot, SnapshotAssembly } from './snapshot.ts';
 
 /** What an installer needs of the engine. */
 interface InstallerHost {
+  readonly id: ReplicaId;
   readonly system: MachineSystem;
   readonly replicated: ReplicatedState;
   readonly checkpointer: Checkpointer;
@@ -22,15 +24,22 @@ interface InstallerHost {
 
 /** Puts in place the state that comes from the replica's own store, or from a peer's snapshot. */
 export class Installer implements ReplayTarget {
-  readonly #id: ReplicaId;
   readonly #engine: InstallerHost;
   readonly #router: MessageRouter;
   #incoming: SnapshotAssembly | undefined;
 
-  constructor(id: ReplicaId, engine: InstallerHost, router: MessageRouter) {
-    this.#id = id;
+  constructor(engine: InstallerHost, router: MessageRouter) {
     this.#engine = engine;
     this.#router = router;
+  }
+
+  /** Most replicas are told by their options who they are, and their machines know it already. */
+  identify({ id, since = 0, members }: Identity): void {
+    const { system } = this.#engine;
+    const known = system.snapshotOf('recovery').context;
+    if (id === null || (id === known.id && since === 0 && members.join() === known.own.members.join()))
+      return;
+    system.dispatch({ type: 'identified', id, since, members });
   }
 
   assembleSnapshot(): SnapshotAssembly {
@@ -42,9 +51,13 @@ export class Installer implements ReplayTarget {
     const formatBefore = replicated.format;
     replicated.install(snapshot);
     if (replicated.format > formatBefore) this.#engine.announceFormat();
-    checkpointer.noteInstalled(snapshot.slot);
-    this.#router.server.log.restartAfter(snapshot.slot);
-    system.dispatch({ type: 'installed', slot: snapshot.slot, sessions: snapshot.sessions, from });
+    const { slot, sessions, membership } = snapshot;
+    checkpointer.noteInstalled(
+      slot,
+      membership?.epoch !== system.snapshotOf('certifier').context.membership?.epoch,
+    );
+    this.#router.server.log.restartAfter(slot);
+    system.dispatch({ type: 'installed', slot, sessions, from, ...(membership && { membership }) });
   }
 
   raiseFormat(format: Format): void {
@@ -56,7 +69,7 @@ export class Installer implements ReplayTarget {
     this.#router.payloads.addAll(payloads);
     this.#engine.system.dispatch({
       type: 'entries',
-      from: this.#id,
+      from: this.#engine.id,
       first: slot,
       values: [value],
       decided: slot,

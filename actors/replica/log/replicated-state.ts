@@ -1,7 +1,7 @@
 import CRC32 from 'crc-32';
 import { type Abort, type Chain, certify } from '../../../machines/certifier/certification.ts';
+import type { CertifierContext } from '../../../machines/certifier/certifier.ts';
 import { DigestHistory } from '../../../machines/certifier/digests.ts';
-import type { SessionTable } from '../../../machines/certifier/sessions.ts';
 import { WriteHistory } from '../../../machines/certifier/write-history.ts';
 import type { EffectOf } from '../../../machines/events.ts';
 import { FIRST_FORMAT, type Format } from '../../../machines/format-versions.ts';
@@ -120,10 +120,17 @@ export class ReplicatedState {
     this.#memory.publish();
   }
 
-  readSnapshot(sessions: SessionTable): SnapshotStream {
+  readSnapshot({ sessions, membership }: Pick<CertifierContext, 'sessions' | 'membership'>): SnapshotStream {
     const { applied: slot, format } = this;
     const digest = format > FIRST_FORMAT ? this.digests.running : undefined;
-    const head = { slot, sessions, history: this.#history.save(), format, digest };
+    const head = {
+      slot,
+      sessions,
+      history: this.#history.save(),
+      format,
+      digest,
+      membership: membership ?? undefined,
+    };
     const stream = new SnapshotStream(
       `${this.#life}.${++this.#snapshots}`,
       head,

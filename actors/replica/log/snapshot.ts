@@ -1,6 +1,7 @@
 import * as v from 'valibot';
 import type { SessionTable } from '../../../machines/certifier/sessions.ts';
 import type { Format } from '../../../machines/format-versions.ts';
+import { type Membership, membershipSchema } from '../../../machines/membership.ts';
 import { shapes } from '../../../machines/messages.ts';
 import type { Slot } from '../../../machines/vocabulary.ts';
 import { MalformedDataError } from '../../errors.ts';
@@ -26,7 +27,13 @@ const chunkSchema = v.object({
   snapshot: name,
   index: count,
   part: v.variant('type', [
-    v.object({ type: v.literal('head'), slot: count, sessions: sessionsSchema, digest: v.optional(count) }),
+    v.object({
+      type: v.literal('head'),
+      slot: count,
+      sessions: sessionsSchema,
+      digest: v.optional(count),
+      membership: v.optional(membershipSchema),
+    }),
     v.object({ type: v.literal('objects') }),
     v.object({ type: v.literal('end') }),
   ]),
@@ -40,6 +47,8 @@ export interface SnapshotHead {
   format: Format;
   /** The running digest, from format 2. */
   digest: number | undefined;
+  /** The voters, once they have changed. */
+  membership: Membership | undefined;
 }
 
 export interface Chunk {
@@ -72,9 +81,12 @@ export class SnapshotStream {
   /** `undefined` after the last chunk, or when the stream was closed before it. */
   next(): Chunk | undefined {
     if (!this.#objects) return undefined;
-    const { slot, sessions, history, digest } = this.#head;
+    const { slot, sessions, history, digest, membership } = this.#head;
     if (this.#index === 0)
-      return this.#chunk({ type: 'head', slot, sessions, digest }, new Uint8Array(history.buffer));
+      return this.#chunk(
+        { type: 'head', slot, sessions, digest, membership },
+        new Uint8Array(history.buffer),
+      );
     const objects = this.#objects.next();
     if (objects) return this.#chunk({ type: 'objects' }, objects);
     this.close();
@@ -119,8 +131,8 @@ export class SnapshotAssembly {
     const data = blobIn(blobs, 'data');
     if (part.type === 'head' && data.length % 16 === 0) {
       const history = new Float64Array(new Uint8Array(data).buffer);
-      const { slot, sessions, digest } = part;
-      const whole = { slot, sessions, history, format, digest, objects: this.#loaderFor(format) };
+      const { slot, sessions, digest, membership } = part;
+      const whole = { slot, sessions, history, format, digest, membership, objects: this.#loaderFor(format) };
       this.#start ??= { name: snapshot, whole };
     }
     if (snapshot !== this.#start?.name || index !== this.#index++) {

@@ -1,4 +1,5 @@
 import { isCommand } from '../../../machines/certifier/commands.ts';
+import { isChange } from '../../../machines/membership.ts';
 import type { Message } from '../../../machines/messages.ts';
 import { isVoter, READER_MARK, type ReplicaId } from '../../../machines/vocabulary.ts';
 import type { Privilege } from '../../ports.ts';
@@ -29,8 +30,9 @@ export function admits(cluster: string | null, sender: Sender, packet: Packet, m
   if (cluster === null || packet.cluster !== cluster) return false;
   if (message.type !== 'forward') return true;
   if (packet.payloads.get(message.batch)?.length !== message.size) return false;
+  if (isChange(message.batch)) return isVoter(sender.id) || sender.access === 'join';
   if (isCommand(message.batch)) return isVoter(sender.id);
   // A reader needs empty batches for its fresh reads.
   const isReadersBatch = message.batch.startsWith(READER_MARK);
-  return isReadersBatch ? message.size === 0 : sender.access === 'write';
+  return isReadersBatch ? message.size === 0 : sender.access !== 'read';
 }

@@ -8,6 +8,7 @@ import { CatchUpServer } from '../log/catch-up-server.ts';
 import type { ReplicatedState } from '../log/replicated-state.ts';
 import type { SnapshotStream } from '../log/snapshot.ts';
 import type { ResolvedSettings } from '../resolved-settings.ts';
+import type { PeerProgress } from '../status/peer-progress.ts';
 import { admits, type Sender } from './admission.ts';
 import { batchesIn, type Packet } from './packet.ts';
 import { PacketBuilder } from './packet-builder.ts';
@@ -21,6 +22,7 @@ const ABOUT_THE_SENDER: ReadonlySet<Message['type']> = new Set(['hello', 'introd
 export interface OwnState {
   replicated: ReplicatedState;
   witnessed: WitnessedVotes;
+  peers: PeerProgress;
   readSnapshot(): SnapshotStream;
 }
 
@@ -60,6 +62,7 @@ export class MessageRouter {
       this.payloads.addFrom(packet.payloads, message);
       const received = { from: sender.id, ...message };
       this.server.receive(received);
+      if (received.type === 'progress') this.#own.peers.note(received, this.#own.replicated.applied);
       this.#system.dispatch(
         received.type === 'hello' ? { ...received, witnessed: this.#own.witnessed.of(sender.id) } : received,
       );
@@ -82,12 +85,14 @@ export class MessageRouter {
   }
 
   send({ to, message }: EffectOf<'send'>): void {
-    const { id, claim } = this.#settings;
+    const { id, voters, epoch } = this.#system.snapshotOf('proposer').context;
     if (message.type === 'accepted') this.#own.witnessed.note(id, [message.ballot, message.slot]);
     if (to === id || to === 'voters') this.#system.dispatch({ from: id, ...message });
+    // A removed voter goes on hearing from a lone one until it has left.
+    const isAlone = voters.length === 1 && voters[0] === id && (epoch === 0 || this.#own.peers.hearsNobody);
     if (to === 'clients') {
       for (const client of this.server.clients) this.#packets.add(client, message);
-    } else if (typeof to === 'number' ? to !== id : claim.members.length !== 1) {
+    } else if (typeof to === 'number' ? to !== id : !isAlone) {
       const batches = batchesIn(message);
       const payloads = batches.length > 0 ? this.payloads.of(batches) : undefined;
       this.#packets.add(to === 'voters' ? 'others' : to, message, payloads);
@@ -96,7 +101,8 @@ export class MessageRouter {
 
   flush(): void {
     this.server.answer();
-    const { id, life, stateLimit } = this.#settings;
+    const { life, stateLimit } = this.#settings;
+    const { id } = this.#system.snapshotOf('proposer').context;
     const { replicated, witnessed } = this.#own;
     const envelope = {
       cluster: this.#clusterId,
@@ -110,7 +116,7 @@ export class MessageRouter {
   }
 
   tick(): void {
-    this.server.tick();
+    this.server.tick(this.#system.snapshotOf('proposer').context.voters);
     this.payloads.sweep(this.#system);
   }
 

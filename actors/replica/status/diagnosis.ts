@@ -36,8 +36,7 @@ const QUEUE_IS_LONG = trouble('overloaded', 'This leader is sent more than the c
 
 const NO_MAJORITY = 'Waiting for a majority of voters.';
 
-const votersOf = ({ system }: Engine): ReplicaId[] =>
-  system.snapshotOf('recovery').context.own.members.map((_, id) => id);
+const votersOf = ({ system }: Engine): ReplicaId[] => system.snapshotOf('proposer').context.voters;
 
 /** Whether the leader under `ballot` is known here to have proposed a slot that is not yet decided. */
 export function hasOpenSlot({ system }: Engine, ballot: number): boolean {
@@ -82,7 +81,7 @@ function whyNoVoterHelps({ heard, hasLasted }: Evidence): Trouble {
 function whyNoLeader(engine: Engine, { id, heard, hasLasted }: Evidence): Trouble {
   const voters = votersOf(engine);
   const others = voters.filter((voter) => voter !== id);
-  if (heard.length + 1 < majorityOf(voters.length)) {
+  if (others.filter((voter) => heard.includes(voter)).length + 1 < majorityOf(voters.length)) {
     const silent = others.filter((voter) => !heard.includes(voter));
     return trouble('noMajority', `${NO_MAJORITY} Nothing is heard from ${listOf(silent)}.`, silent);
   }

@@ -74,7 +74,7 @@ export class StallMonitor {
    * So one that loses its link twice at the same slot tries the log for itself.
    */
   noteLinkDown(peer: ReplicaId): void {
-    if (!this.#heardAtTick.delete(peer) || this.#settings.claim.id !== null) return;
+    if (!this.#heardAtTick.delete(peer) || isVoter(this.#engine.id)) return;
     const { applied } = this.#engine.replicated;
     if (this.#linkLostAt === applied) this.#probe();
     this.#linkLostAt = applied;
@@ -112,10 +112,10 @@ export class StallMonitor {
   }
 
   #diagnose(): Trouble {
-    const { claim, patienceTicks } = this.#settings;
+    const [{ patienceTicks }, { id }] = [this.#settings, this.#engine];
     const heard = [...this.#heardAtTick]
       .filter(([, tick]) => this.#ticks - tick < patienceTicks)
       .map(([peer]) => peer);
-    return diagnose(this.#engine, { id: claim.id, heard, hasLasted: this.#log.isOverdue() });
+    return diagnose(this.#engine, { id: isVoter(id) ? id : null, heard, hasLasted: this.#log.isOverdue() });
   }
 }

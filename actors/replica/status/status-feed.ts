@@ -50,7 +50,8 @@ function levelOf(phase: Phase, cause: Cause | null): keyof Logger {
   // A store that does not close is logged as an error of its own.
   if (cause && (phase === 'stopped' || phase === 'failed')) return 'debug';
   // Every start and every change of leader passes through these.
-  const isRoutine = cause === 'electing' || (phase === 'catchingUp' && cause !== 'diskHangs');
+  const isRoutine =
+    cause === 'electing' || ((phase === 'catchingUp' || phase === 'joining') && cause !== 'diskHangs');
   return cause === null || isRoutine ? 'info' : 'warn';
 }
 

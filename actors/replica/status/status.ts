@@ -6,6 +6,8 @@ export type Phase =
   | 'loading'
   /** Waiting to meet the voters in `waitingFor`, or any voter of an existing cluster. */
   | 'founding'
+  /** Catching up in order to become a voter, or waiting for the log to record its address. */
+  | 'joining'
   /** This voter lost its memory, and does not vote until its peers have made up for it. */
   | 'rejoining'
   /** Too many voters lost their memory. Only a restore starts the cluster again. */
@@ -16,6 +18,8 @@ export type Phase =
   | 'suspended'
   /** Its state differs from a voter's. It commits nothing until one of the two is given up. */
   | 'diverged'
+  /** It is no longer a voter. It stops by itself once the others have gone on without it. */
+  | 'removed'
   | 'stopped'
   | 'failed';
 
@@ -38,8 +42,15 @@ export type Cause =
   /** This replica has yet to fetch slots that the others have decided. */
   | 'behind';
 
+export interface VoterStatus {
+  id: ReplicaId;
+  address: string;
+  /** How many slots it is behind the voter that is furthest along, or `null` if this replica does not hear it. */
+  lag: number | null;
+}
+
 export interface Status {
-  /** `null` on a non-voting replica. */
+  /** `null` on a non-voting replica, and until a replica started with `address` knows its own. */
   id: ReplicaId | null;
   phase: Phase;
   /** What the replica is waiting for, or why it failed, as a sentence. */
@@ -62,7 +73,9 @@ export interface Status {
   /** The size at which transactions that add to them are refused, or `null` while there is none. */
   maxStateBytes: number | null;
   clusterId: string | null;
+  /** The addresses of today's voters. After a change, a place in this list is no longer an id. */
   members: string[];
+  voters: VoterStatus[];
   failureModel: FailureModel;
   /** The format in force. It rises by itself once every replica knows a newer one. */
   format: Format;

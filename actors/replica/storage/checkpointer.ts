@@ -29,6 +29,7 @@ export class Checkpointer {
   #request: CommitRequest | undefined;
   #writing: Promise<void> = Promise.resolve();
   #installed: Slot = 0;
+  #installedVoters: Slot = 0;
   #isClosed = false;
 
   constructor(engine: CheckpointSource, storage: StableStorage, minimumBytes: number) {
@@ -80,9 +81,15 @@ export class Checkpointer {
     });
   }
 
-  noteInstalled(slot: Slot): void {
+  noteInstalled(slot: Slot, hasNewVoters: boolean): void {
+    if (hasNewVoters) this.#installedVoters = slot;
     this.#installed = slot;
     this.noteSize();
+  }
+
+  /** It knows of the latest change of the voters only from a peer's snapshot that is not stored yet. */
+  get lacksVoters(): boolean {
+    return this.#storage.checkpointed < this.#installedVoters;
   }
 
   /** Waits for the checkpoint under way, and for any more that it takes to store a peer's snapshot. */

@@ -14,13 +14,14 @@ export const storeStaysOpen = (): StorageError =>
 
 /**
  * Resolves with true when `closing` does, or with false once the store has been silent for too long.
- * The closing itself goes on: releasing the store sooner would let a new owner in beside an unfinished write.
+ * `silentMs` of that have passed already. The closing itself goes on: releasing the store sooner would let a new owner in beside an unfinished write.
  */
 export function closesInTime(
   closing: Promise<void>,
   store: TimedStore,
   clock: Clock,
   { suspectMs }: Tuning,
+  silentMs: number,
 ): Promise<boolean> {
   const periodMs = Math.max(MIN_PATIENCE_MS, suspectMs) / CHECKS;
   return new Promise((resolve, reject) => {
@@ -32,7 +33,7 @@ export function closesInTime(
         else resolve(false);
       });
     };
-    wait(store.finished, CHECKS);
+    wait(store.finished, CHECKS - Math.floor(silentMs / periodMs));
     closing.finally(() => cancel?.()).then(() => resolve(true), reject);
   });
 }

@@ -31,7 +31,7 @@ export async function numbersUnder(store: Store, prefix: string): Promise<number
     .sort((a, b) => a - b);
 }
 
-/** Whose store this is. */
+/** Whose store this is. `members` are the founders. */
 export const identitySchema = v.object({
   id: v.nullable(count),
   members: v.array(name),
@@ -39,6 +39,10 @@ export const identitySchema = v.object({
   token: name,
   seed: v.nullable(seed),
   cluster: v.nullable(cluster),
+  /** From format 2: the epoch in which it became a voter, unless it is a founder. */
+  since: v.optional(count),
+  /** From format 2: it was removed, and the other voters have gone on without it. */
+  isRemoved: v.optional(v.boolean()),
 });
 export type Identity = v.InferOutput<typeof identitySchema>;
 

@@ -1,5 +1,5 @@
 import type { EffectOf, Loaded, Trust } from '../../../machines/events.ts';
-import { FIRST_FORMAT, type Format } from '../../../machines/format-versions.ts';
+import { FIRST_FORMAT, type Format, NEWEST_FORMAT } from '../../../machines/format-versions.ts';
 import { keepsStateInStore } from '../../../machines/recovery/rules.ts';
 import type { Slot, Value } from '../../../machines/vocabulary.ts';
 import type { Store } from '../../ports.ts';
@@ -7,7 +7,7 @@ import type { Blobs } from '../frame.ts';
 import type { SnapshotStream } from '../log/snapshot.ts';
 import { WitnessedVotes, witnessedSchema } from '../messaging/witnessed-votes.ts';
 import { Checkpoints, GENESIS } from './checkpoints.ts';
-import { type Claim, checkOwnership } from './identity.ts';
+import { type Claim, claimFor, type Enrolment } from './identity.ts';
 import { Journal } from './journal.ts';
 import { loadState, type ReplayTarget, type StoredVote } from './loader.ts';
 import {
@@ -44,6 +44,9 @@ export class StableStorage {
   commit: Uint8Array | undefined;
   readonly witnessed = new WitnessedVotes();
   readonly #store: Store;
+  readonly #enrolment: Enrolment | undefined;
+  /** For good, unlike a joiner. */
+  readonly #isNonVoter: boolean;
   #format: Format = FIRST_FORMAT;
   #identity: Identity;
   #isIdentityStored = false;
@@ -51,31 +54,44 @@ export class StableStorage {
   #checkpoints: Checkpoints;
   #checkpointedAtBytes = 0;
 
-  constructor(store: Store, claim: Claim, token: string) {
+  constructor(store: Store, claim: Claim, token: string, enrolment?: Enrolment) {
+    const isNonVoter = claim.id === null && !enrolment;
+    this.#enrolment = enrolment;
+    this.#isNonVoter = isNonVoter;
     this.#store = store;
     this.#identity = { ...claim, token, seed: null, cluster: null };
     this.storesState = keepsStateInStore(claim.failureModel);
-    this.storesVotes = claim.failureModel === 'FullStableStorage' && claim.id !== null;
-    this.#journal = new Journal(store, 0, claim.id === null);
+    this.storesVotes = claim.failureModel === 'FullStableStorage' && !isNonVoter;
+    this.#journal = new Journal(store, 0, isNonVoter);
     this.#checkpoints = new Checkpoints(store, GENESIS, 0);
   }
 
+  get identity(): Identity {
+    return this.#identity;
+  }
+
   /** Writes nothing. Throws if the store is another replica's. */
-  async load(target: ReplayTarget): Promise<Recovered> {
+  async load(target: ReplayTarget & { identify(identity: Identity): void }): Promise<Recovered> {
     const stored = await read(this.#store, IDENTITY_KEY, identitySchema);
+    const claim = claimFor(
+      typeof stored === 'object' ? stored.body : undefined,
+      this.#identity,
+      this.#enrolment,
+    );
+    this.#identity = { ...this.#identity, ...claim };
     if (typeof stored === 'object') {
-      checkOwnership(stored.body, this.#identity);
-      const { token, seed, cluster } = stored.body;
+      const { token, seed, cluster, since } = stored.body;
       // A voter that stores nothing must never pass for an earlier life of itself.
-      this.#identity = { ...this.#identity, seed, ...(this.storesState && { token, cluster }) };
+      this.#identity = { ...this.#identity, seed, ...(this.storesState && { token, cluster, since }) };
       this.#isIdentityStored = true;
     }
+    target.identify(this.#identity);
     const { token, seed, cluster } = this.#identity;
     const nothing = { token, seed, cluster, trust: null, votes: [], damaged: false, findings: [] };
     if (!this.storesState && !seed) return nothing;
 
     const state = await loadState(this.#store, target);
-    this.#journal = new Journal(this.#store, state.nextSequence, this.#identity.id === null);
+    this.#journal = new Journal(this.#store, state.nextSequence, this.#isNonVoter);
     this.#journal.format = this.#format;
     this.#checkpoints = new Checkpoints(this.#store, state.checkpoint, state.checkpointBytes);
     await this.#checkpoints.measure();
@@ -105,14 +121,23 @@ export class StableStorage {
       await this.#store.write([put(IDENTITY_KEY, this.#identity)]);
   }
 
-  async join({ cluster, trust }: EffectOf<'join'>): Promise<void> {
+  async join({ cluster, trust, member }: EffectOf<'join'>): Promise<void> {
+    const identity = { ...this.#identity, ...member, cluster };
+    this.#identity = identity.id === null ? identity : { ...identity, members: cluster.members };
     if (!this.storesState) return this.#discardSeed();
-    this.#identity = { ...this.#identity, cluster };
     this.#journal.attach(put(IDENTITY_KEY, this.#identity, undefined, this.#format));
     // Also in the journal, which must replay by the right rules even if the identity is lost.
     if (cluster.format) this.#journal.append({ type: 'founded', format: cluster.format });
     this.#appendTrust(trust);
     await this.#journal.sync();
+  }
+
+  /** So that it is refused at its next start, even if no voter is within reach. */
+  async markRemoved(): Promise<void> {
+    if (!this.storesState) return;
+    this.#identity = { ...this.#identity, isRemoved: true };
+    await this.#journal.sync();
+    await this.#store.write([put(IDENTITY_KEY, this.#identity, undefined, NEWEST_FORMAT)]);
   }
 
   /** Nothing would keep it up to date, so a later start of all voters would pass old state off as the latest. */

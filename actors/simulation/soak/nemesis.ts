@@ -142,7 +142,7 @@ export class Nemesis {
     if (isBusy || !cluster.isUp(victim) || this.#retired.has(victim)) return;
     const injury = FAULTS[name]({ cluster, random: this.#random, losses: this.#losses, victim });
     if (!injury) return;
-    const hasStopped = cluster.stm(victim).status().phase === 'stopped';
+    const hasStopped = name === 'stop' || cluster.stm(victim).status().phase === 'stopped';
     if (cluster.failureModel === 'CrashStop' && isVoter(victim) && hasStopped) this.#retired.add(victim);
     const durationMs = this.#random.between(0, this.#random.pick([20, 400, 800, 1400]));
     this.log.push({ name, description: injury.description, atMs: cluster.scheduler.nowMs, durationMs });

@@ -20,7 +20,7 @@ export const MUTANTS = [
       'checkpoint-drops-sessions',
       'A checkpoint comes without the duplicate table.',
       'machines/certifier/certifier.ts',
-      ['return { slot, sessions };', 'return { slot };'],
+      ['enqueue.assign({ slot, sessions, membership });', 'enqueue.assign({ slot, membership });'],
     ),
   ]),
   ...caughtBy('simulation', [

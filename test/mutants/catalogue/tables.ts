@@ -5,7 +5,7 @@ export const MUTANTS = caughtBy('simulation', [
     'snapshot-drops-evictions',
     'A snapshot leaves out how far sessions were evicted.',
     'actors/replica/log/replicated-state.ts',
-    ['{ slot, sessions, history:', '{ slot, sessions: { ...sessions, evictedThrough: 0 }, history:'],
+    ['      sessions,\n', '      sessions: { ...sessions, evictedThrough: 0 },\n'],
   ),
   mutant(
     'history-never-pruned',

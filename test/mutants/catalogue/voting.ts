@@ -14,7 +14,10 @@ export const MUTANTS = [
       'quorum-one-short',
       'A leader needs one answer less than a majority.',
       'machines/proposer/rules.ts',
-      ['count >= majorityOf(context.voters)', 'count >= Math.max(1, majorityOf(context.voters) - 1)'],
+      [
+        'count >= majorityOf(context.voters.length)',
+        'count >= Math.max(1, majorityOf(context.voters.length) - 1)',
+      ],
     ),
     mutant('half-is-a-majority', 'Two of four voters are a quorum.', 'machines/vocabulary.ts', [
       'Math.floor(voters / 2) + 1',
