@@ -17,6 +17,8 @@ import type {
   Vote,
 } from './vocabulary.ts';
 
+// Everything that goes into the machines, and everything that comes out.
+
 /** An acceptor may vote under `ballot` or above once it has learned every slot up to `through`. */
 export interface Trust {
   ballot: Ballot;

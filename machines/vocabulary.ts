@@ -1,3 +1,5 @@
+// The protocol's words as types. "Words" in docs/protocol.md explains them.
+
 /** Voters are numbered from 0. Non-voting replicas have ids from `FIRST_NON_VOTER` up. */
 export type ReplicaId = number;
 export const FIRST_NON_VOTER = 100;

@@ -3,6 +3,8 @@ import * as v from 'valibot';
 import { FIRST_FORMAT, type Format, NEWEST_FORMAT } from '../../machines/format-versions.ts';
 import { MalformedDataError, PaxosStmError } from '../errors.ts';
 
+// The encoding that packets and stored records share. See "Frames" in docs/format.md.
+
 const CHECKSUM_BYTES = 4;
 const PREFIX_BYTES = 5;
 

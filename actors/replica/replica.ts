@@ -19,8 +19,7 @@ import { Engine } from './engine/engine.ts';
 import { SizeWarnings } from './engine/state-limit.ts';
 import { Ticker } from './engine/ticker.ts';
 import { NewerFormatError } from './frame.ts';
-import { Heartbeats } from './messaging/heartbeats.ts';
-import { decodePacket, type Packet } from './messaging/packet.ts';
+import { Inbox } from './messaging/inbox.ts';
 import { RosterFeed } from './messaging/roster-feed.ts';
 import { type ResolvedSettings, resolveSettings } from './resolved-settings.ts';
 import type { ReplicaSettings } from './settings.ts';
@@ -57,7 +56,7 @@ export class Replica {
   readonly #ticker: Ticker;
   readonly #monitor: StallMonitor;
   readonly #roster: RosterFeed;
-  readonly #heartbeats = new Heartbeats();
+  readonly #inbox: Inbox;
   readonly #lifecycle: Lifecycle = { phase: 'created', reason: null };
   #windingDown: { atMs: number; finished: number } | undefined;
   #access: Access = 'write';
@@ -90,6 +89,10 @@ export class Replica {
       // It is refused only when the replica ends, which is reported by itself.
       this.memory.barrier().catch(() => undefined);
     });
+    this.#inbox = new Inbox(this.engine, this.#monitor, {
+      received: () => this.#ticker.nudge(),
+      refused: (from, error) => this.#noteRefusedPacket(from, error),
+    });
     this.status = new StatusFeed(
       () => readStatus(this.#resolved, this.engine, this.#lifecycle, this.#monitor),
       report,
@@ -99,7 +102,7 @@ export class Replica {
       else ports.console?.warn(`paxos-stm: ${message}`);
     });
     this.#ticker = new Ticker(ports.clock, this.#resolved.tuning.heartbeatMs, (missed) => {
-      this.#heartbeats.tick();
+      this.#inbox.tick();
       this.#monitor.tick();
       this.engine.tick(missed);
       sizeWarnings.check(this.memory.size());
@@ -229,7 +232,7 @@ export class Replica {
     this.throwIfEnded();
     this.#ports.transport.raiseFormat?.(this.engine.replicated.format);
     this.#updateRoster();
-    await this.#ports.transport.open(this.#listener);
+    await this.#ports.transport.open(this.#listener());
     await this.engine.storage.claim();
   }
 
@@ -280,51 +283,26 @@ export class Replica {
     });
   }
 
-  readonly #listener: TransportListener = {
-    receive: (from, bytes, access) => {
-      if (isVoter(from) && from === this.engine.id) return;
-      const decoded = this.#decode(from, bytes);
-      if (!decoded) return;
-      const packet = this.#heartbeats.withoutStale(from, decoded);
-      this.#heartbeats.note(from, packet);
-      if (packet.messages.length > 0) this.#monitor.noteHeard(from);
-      this.engine.receive({ id: from, access }, packet);
-      this.#ticker.nudge();
-    },
-    receiving: (from) => {
-      this.#monitor.noteHeard(from);
-      const packet = this.#heartbeats.repeat(from);
-      if (packet) this.engine.receive({ id: from, access: 'write' }, packet);
-    },
-    linkUp: (peer) => this.#noteLink('linkUp', peer),
-    linkDown: (peer) => this.#noteLink('linkDown', peer),
-    granted: (access) => {
-      this.#access = access;
-      this.#applyAccess();
-    },
-    fail: (error) => this.#fail(error),
-  };
-
-  #noteLink(type: 'linkUp' | 'linkDown', peer: ReplicaId): void {
-    if (!isVoter(peer)) return;
-    this.#heartbeats[type](peer);
-    if (type === 'linkDown') {
-      this.#monitor.noteLinkDown(peer);
-      this.engine.peers.forget(peer);
-    }
-    this.engine.notify({ type, peer });
+  #listener(): TransportListener {
+    const inbox = this.#inbox;
+    return {
+      receive: (from, bytes, access) => inbox.receive({ id: from, access }, bytes),
+      receiving: (from) => inbox.noteReceiving(from),
+      linkUp: (peer) => inbox.noteLink('linkUp', peer),
+      linkDown: (peer) => inbox.noteLink('linkDown', peer),
+      granted: (access) => {
+        this.#access = access;
+        this.#applyAccess();
+      },
+      fail: (error) => this.#fail(error),
+    };
   }
 
-  #decode(from: ReplicaId, bytes: Uint8Array): Packet | undefined {
-    try {
-      return decodePacket(bytes);
-    } catch (error) {
-      const message = `A packet from replica ${from} was refused. ${messageOf(error)}`;
-      const isNews = error instanceof NewerFormatError && isVoter(from) && this.#lifecycle.reason === null;
-      if (isNews) this.#lifecycle.reason = message;
-      this.#settings.logger?.[isNews ? 'warn' : 'debug']({ from }, message);
-      return undefined;
-    }
+  #noteRefusedPacket(from: ReplicaId, error: unknown): void {
+    const message = `A packet from replica ${from} was refused. ${messageOf(error)}`;
+    const isNews = error instanceof NewerFormatError && isVoter(from) && this.#lifecycle.reason === null;
+    if (isNews) this.#lifecycle.reason = message;
+    this.#settings.logger?.[isNews ? 'warn' : 'debug']({ from }, message);
   }
 
   #applyAccess(): void {

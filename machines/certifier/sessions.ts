@@ -7,6 +7,8 @@ import {
   type Verdicts,
 } from '../vocabulary.ts';
 
+// The table by which a batch that is in the log twice counts once.
+
 export const MAX_SESSIONS = 1024;
 
 /** An origin has at most this many batches under way, so it never asks for older verdicts. */

@@ -1,6 +1,8 @@
 import type { Received } from '../messages.ts';
 import { isVoter, type ReplicaId } from '../vocabulary.ts';
 
+// Which voters this one has stopped hearing. It tells them, so that a one-way cut is noticed at both ends.
+
 /** For each other voter, the ticks since its last `progress`. Voters send one another one on every tick. */
 export type Silences = { peer: ReplicaId; ticks: number }[];
 

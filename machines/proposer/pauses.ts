@@ -1,3 +1,5 @@
+// Scores how often this process is blocked, so that a leader that keeps pausing resigns.
+
 /** A pause is forgotten this many times as slowly as it lasted, so pauses add up above a fifth of the time. */
 const PAUSE_WEIGHT = 4;
 

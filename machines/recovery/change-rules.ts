@@ -15,6 +15,8 @@ import { type BatchId, epochOf, floorOf, isVoter, type ReplicaId } from '../voca
 import { clusterOnOffer, type RecoveryContext, recoveryRules, withDirectory } from './rules.ts';
 import { appliedVoters, hasDropped, holdsMajority, newestVoters, reconfigurationOf } from './voters.ts';
 
+// How a replica joins, moves, removes a voter, and leaves. See "Changing the voters" in docs/protocol.md.
+
 /** A change waits this many times the usual patience for the cluster to raise its format. */
 const UPGRADE_PATIENCE_FACTOR = 5;
 

@@ -1,5 +1,7 @@
 import { isVoter, type Life, type ReplicaId, type Slot } from '../vocabulary.ts';
 
+// Keeps track of the peers whose digest of the state differs from this replica's.
+
 /** Enough to tell those that connect, without letting clients fill the memory. */
 const MAX_NON_VOTERS = 16;
 

@@ -3,6 +3,8 @@ import { FIRST_FORMAT, type Format } from '../format-versions.ts';
 import type { Cluster, Received, Seed, VoteMark } from '../messages.ts';
 import { type FailureModel, majorityOf, type ReplicaId } from '../vocabulary.ts';
 
+// How voters with empty stores agree to begin a cluster, and how strangers are told apart.
+
 /** What a voter says of itself. */
 export interface Profile {
   /** Names its store since it was last empty. A wiped store gets a new one. */

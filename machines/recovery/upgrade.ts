@@ -2,6 +2,8 @@ import { FIRST_FORMAT, type Format, NEWEST_FORMAT } from '../format-versions.ts'
 import type { Holdout, Received } from '../messages.ts';
 import { isVoter, type ReplicaId } from '../vocabulary.ts';
 
+// Collects every replica's consent to the newest format, before the cluster raises it.
+
 /** What a greeting says is believed for this many times the usual patience, which is the pause between two. */
 const GREETING_LIFETIME_FACTOR = 3;
 

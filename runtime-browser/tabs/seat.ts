@@ -15,6 +15,8 @@ import { tabLockPrefixOf } from './roster.ts';
 import type { Router } from './router.ts';
 import type { SeatClaim, TabId } from './seating.ts';
 
+// A seat is one voter of a cluster of tabs. Whichever tab holds its lock runs it, on its database.
+
 /** When all databases are cleared, every seat notices within this time, so none rejoins a doomed cluster. */
 const FIRST_RESTART_DELAY_MS = 1000;
 const MAX_RESTART_DELAY_MS = 30_000;

@@ -1,6 +1,8 @@
 import type { Status } from '../../actors/replica/status/status.ts';
 import type { ReplicaId } from '../../machines/vocabulary.ts';
 
+// Decides which tab should host which seat, that is, which voter.
+
 /** A tab goes by the id of its own non-voting replica. */
 export type TabId = ReplicaId;
 

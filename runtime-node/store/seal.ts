@@ -1,6 +1,8 @@
 import CRC32 from 'crc-32';
 import { StorageError } from '../../actors/errors.ts';
 
+// A seal goes with every write, and lets the next opening tell whether records were lost.
+
 /** The version of the data folder's layout. The records in it carry their own. */
 const FOLDER_FORMAT = 1;
 export const TAG_BYTES = 8;

@@ -7,6 +7,8 @@ import type { Replica } from '../replica.ts';
 import { EXPLANATIONS, type LongWaits } from '../status/long-waits.ts';
 import { APPLICATION_PREFIX, put, read } from '../storage/records.ts';
 
+// The application's own state beside the shared objects: its storage, checkpoints and listeners.
+
 export interface CommitListener<Data = unknown> {
   /** Saves the application's state. The checkpoint counts only once every listener has finished. */
   onCommit(commitData: Data): unknown;

@@ -3,6 +3,8 @@ import { handOver, leaderOf, successorsIn } from '../engine/hand-over.ts';
 import type { Replica } from '../replica.ts';
 import type { Cause } from '../status/status.ts';
 
+// What `stop()` does before the replica halts, so that no caller anywhere has to notice.
+
 /** However long `suspectMs` is, a supervisor will not wait for ever. */
 const MAX_STEP_MS = 3000;
 

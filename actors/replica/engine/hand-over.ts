@@ -4,6 +4,8 @@ import type { Clock } from '../../ports.ts';
 import type { Conditions } from './conditions.ts';
 import type { Engine } from './engine.ts';
 
+// Picks a successor for the leader, and asks the machines for the change until it has happened.
+
 /** The request or the resignation may be lost, or another voter may win the election. */
 const REPEAT_TICKS = 3;
 

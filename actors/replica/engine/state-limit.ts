@@ -1,6 +1,8 @@
 import type { StateSize } from '../../memory/contract.ts';
 import type { Logger } from '../../ports.ts';
 
+// How much shared state this replica has room for, and the warnings as the state nears its limit.
+
 const MIB = 2 ** 20;
 /** What a replica needs of the heap apart from the shared objects. */
 const OWN_HEAP_BYTES = 16 * MIB;

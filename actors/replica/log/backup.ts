@@ -15,6 +15,8 @@ import { MemoryStore } from '../storage/memory-store.ts';
 import { IDENTITY_KEY, type Identity, put } from '../storage/records.ts';
 import type { SnapshotStream } from './snapshot.ts';
 
+// Reads a backup from a replica or a store, and turns one into the seed of a new cluster.
+
 /** A replica that is never started, and only holds state. */
 const workbench = (store: Store, clock: Clock): Replica =>
   new Replica({ id: null, members: [] }, { transport: NO_NETWORK, store, clock });

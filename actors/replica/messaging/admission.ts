@@ -5,6 +5,8 @@ import { isVoter, READER_MARK, type ReplicaId } from '../../../machines/vocabula
 import type { Privilege } from '../../ports.ts';
 import type { Packet } from './packet.ts';
 
+// Which messages a sender is allowed to bring before the machines.
+
 const OPEN_TO_NON_VOTERS: ReadonlySet<Message['type']> = new Set([
   'hello',
   'progress',

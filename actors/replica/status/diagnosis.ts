@@ -2,6 +2,8 @@ import { majorityOf, ownerOf, type ReplicaId } from '../../../machines/vocabular
 import type { Engine } from '../engine/engine.ts';
 import type { Cause } from './status.ts';
 
+// Finds out why a replica does not commit, for its status.
+
 export interface Trouble {
   cause: Cause;
   /** Holds no figure that moves, so that the status stays the same while the trouble does. */

@@ -3,6 +3,8 @@ import type { CommonOptions, Tuning } from '../settings.ts';
 import { stallMsOf } from './stall-monitor.ts';
 import type { Status } from './status.ts';
 
+// Says once what a call or a `start()` is waiting for, when it has waited unusually long.
+
 const CHECK_MS = 1000;
 
 /** A call other than a transaction. */

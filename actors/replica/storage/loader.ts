@@ -24,6 +24,8 @@ import {
   read,
 } from './records.ts';
 
+// Reads a store at the start: the newest intact checkpoint, then the journal after it.
+
 const READ_AHEAD_RECORDS = 64;
 
 /** Where stored state goes as it is read. */

@@ -6,6 +6,8 @@ import { MalformedDataError, StorageError } from '../../errors.ts';
 import type { Store, StoreChange } from '../../ports.ts';
 import { type Blobs, decodeRecord, encodeRecord, type Frame } from '../frame.ts';
 
+// The keys and shapes of what a replica stores. See "Records" in docs/format.md.
+
 const { count, name, value, vote, seed, cluster } = shapes;
 
 export const IDENTITY_KEY = 'identity';

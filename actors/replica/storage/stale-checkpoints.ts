@@ -1,5 +1,7 @@
 import type { StateSize } from '../../memory/contract.ts';
 
+// Notices when the stored checkpoints are far larger than the state, as after deletions.
+
 /** A checkpoint is replaced once the state has been this many times as large as it is. */
 const SHRINKAGE = 1.5;
 /** A few seconds of marking, which a start would have to repeat. */
