@@ -22,6 +22,32 @@ export const MUTANTS = [
       `${STORE}/open-records.ts`,
       ['await putBack(folder, asFound);', ';'],
     ),
+    mutant('shortage-is-final', 'A lack of file descriptors ends the replica.', `${STORE}/disk-store.ts`, [
+      'if (!isDescriptorShortage(error)) return false;',
+      'if (error) return false;',
+    ]),
+  ]),
+  ...caughtBy('test/runtime-node/store/folder-lock.test.ts', [
+    mutant('refusal-drops-lock', 'A refused start ends the lock of the first.', `${STORE}/folder-lock.ts`, [
+      'return addon ? lockOpenFile(path, addon) : lockWithoutAddon(path);',
+      'return lockWithLevelDb(path);',
+    ]),
+  ]),
+  ...caughtBy('test/runtime-node/store/power-cut.test.ts', [
+    mutant('parents-unsynced', "A new folder's parents are not synced.", `${STORE}/data-folder.ts`, [
+      'await syncAncestors(path);',
+      ';',
+    ]),
+    mutant('drive-cache-trusted', "On macOS a write may stay in the drive's cache.", `${STORE}/session.ts`, [
+      "if (process.platform === 'darwin') await this.#mark.sync();",
+      '',
+    ]),
+  ]),
+  ...caughtBy('test/runtime-node/store/folder-size.test.ts', [
+    mutant('folder-never-shrinks', 'Deleted records stay in an idle folder.', `${STORE}/session.ts`, [
+      'await records.compact();',
+      ';',
+    ]),
   ]),
   ...caughtBy('test/runtime-node/network/mesh/duplicate-id.test.ts', [
     mutant(

@@ -14,6 +14,15 @@ export const MUTANTS = caughtBy('test/actors/replica/status/status.test.ts', [
     ['else resolve(false);', ''],
   ),
   mutant(
+    'long-wait-untold',
+    'A call waits without end, and nothing says why.',
+    'actors/replica/status/long-waits.ts',
+    [
+      'if (isNews) this.#warn(status, named, calls);',
+      'if (isNews && named) this.#warn(status, named, calls);',
+    ],
+  ),
+  mutant(
     'sleeper-looks-stuck',
     'A body that sleeps in tx.retry() counts as waiting for its commit.',
     'actors/memory/scheduling/call-scheduler.ts',

@@ -120,6 +120,14 @@ describe('garbage', () => {
     },
   );
 
+  test('is freed at format 1 by the count of objects alone, as in release 1', async () => {
+    const cluster = new Cluster(1);
+    const [state] = await cluster.share({ small: range(10_000).map(() => ({})), page: replacements.text() });
+    const before = countOf(cluster.memories[0]);
+    for (const _ of range(20)) await cluster.atomic(() => Reflect.set(state, 'page', replacements.text()));
+    expect(countOf(cluster.memories[0])).toBe(before + 20);
+  });
+
   test('that was changed while a collection ran goes too', async () => {
     const cluster = await clusterAtFormat2();
     const [state] = await cluster.share({ ballast: range(3000), item: { n: 0 } });

@@ -1,5 +1,6 @@
 import { OutcomeUnknownError } from 'paxos-stm';
-import { expect, test, vi } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { Cell, NO_CONTENT } from '../../../../actors/memory/heap/cell.ts';
 import { Cluster, chunksOf } from '../cluster.ts';
 import { Item } from '../fixtures.ts';
 
@@ -70,6 +71,19 @@ test.each([undefined, 'unknown'])(
     ]);
   },
 );
+
+test('a replica lets go of its old state before it decodes any of the new', async () => {
+  const cluster = new Cluster(2);
+  const [here] = await cluster.share([{ n: 1 }, { n: 2 }]);
+  const [ahead, behind] = cluster.members;
+  behind.isConnected = false;
+  await cluster.atomic(() => here[0].n++);
+  const replaced = vi.spyOn(Cell.prototype, 'replaceContent');
+  onTestFinished(() => replaced.mockRestore());
+  behind.install(ahead.snapshot());
+  const steps = replaced.mock.calls.map(([content]) => (content === NO_CONTENT ? 'empty' : 'fill'));
+  expect(steps).toEqual([...Array(4).fill('empty'), ...Array(4).fill('fill')]);
+});
 
 test('objects that arrive through the log during a load keep their identity', async () => {
   const cluster = new Cluster(2);

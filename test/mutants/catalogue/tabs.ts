@@ -1,0 +1,32 @@
+import { caughtBy, mutant } from '../mutant.ts';
+
+const STORE = 'runtime-browser/storage/fenced-store.ts';
+
+export const MUTANTS = [
+  ...caughtBy('test/runtime-browser/fence.test.ts', [
+    mutant(
+      'fence-not-last',
+      "The holder's record is put first, where Firefox overlooks its refusal.",
+      STORE,
+      ['(changes.length > 1 ? useAtomically : use)', 'use'],
+      ['        records.put(HOLDER, this.#holderKey);\n      });', '      });'],
+      ['const holders = records', 'records.put(HOLDER, this.#holderKey);\nconst holders = records'],
+    ),
+    mutant('cleared-on-inference', 'A holder that misses its record clears the database.', STORE, [
+      'holders.result === 0 && queueMicrotask(() => this.#lose(this.#cleared()));',
+      '{ if (holders.result > 0) return; this.#lose(this.#cleared()); void use("readwrite", (all) => all.clear()); };',
+    ]),
+    mutant('refusal-is-failure', 'A write that the fence refused counts as a failure of IndexedDB.', STORE, [
+      "isNamed(error, 'QuotaExceededError'));",
+      "['QuotaExceededError', 'ConstraintError', 'AbortError'].some((name) => isNamed(error, name)));",
+    ]),
+  ]),
+  ...caughtBy('test/runtime-browser/tabs.test.ts', [
+    mutant(
+      'answers-behind-dialog',
+      'In Firefox a tab with an open dialog goes on answering messages.',
+      'runtime-browser/messages.ts',
+      ['queueMicrotask(() => listener(data))', 'listener(data)'],
+    ),
+  ]),
+];
