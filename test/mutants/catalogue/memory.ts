@@ -58,7 +58,7 @@ export const MUTANTS = [
       ],
     ),
     mutant('smallest-heap-ignored', "The limit follows from the leader's heap alone.", UPKEEP, [
-      'Math.min(stateLimit.bytes, ...this.#limits.values())',
+      'Math.min(stateLimit.bytes, ...others)',
       'stateLimit.bytes',
     ]),
     mutant(
