@@ -23,13 +23,15 @@ import { DiskStore } from './store/disk-store.ts';
 export function createReplica(options: ReplicaOptions = {}): Stm {
   const role = roleOf(options);
   const dataDir = dataDirOf(options, role);
-  const { failureModel, format, maxStateBytes, bootstrap, logger, onError } = options;
+  const { failureModel, format, maxStateBytes, fresh, strict, bootstrap, logger, onError } = options;
   const settings: ReplicaSettings = {
     ...tuningOf(options),
     ...identityOf(role),
     failureModel,
     format,
     maxStateBytes,
+    fresh,
+    strict,
     bootstrap,
     logger,
     onError,

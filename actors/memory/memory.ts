@@ -2,6 +2,8 @@ import type { Chain } from '../../machines/certifier/certification.ts';
 import { FIRST_FORMAT, type Format } from '../../machines/format-versions.ts';
 import type { Session, Slot } from '../../machines/vocabulary.ts';
 import { AsyncBodyError, InvalidArgumentError, LabelTakenError, WrongReplicaError } from './api/errors.ts';
+import { claimMigration, hasMigrated } from './api/migrations.ts';
+import { UsageWarnings, type Warn } from './api/warnings.ts';
 import { BackgroundCollection } from './collection/background-collection.ts';
 import { ABSENT } from './contents/content.ts';
 import type {
@@ -12,6 +14,8 @@ import type {
   SnapshotReader,
   StateSize,
 } from './contract.ts';
+import { CopyCache } from './copies/copy-cache.ts';
+import { type SharedStore, SnapshotStore, type StoreSource } from './copies/store.ts';
 import { describeTransaction, type Preview, previewOf, type TransactionDescription } from './describe.ts';
 import type { DecodedTransaction } from './format/batch.ts';
 import { HeapReader } from './format/snapshot.ts';
@@ -24,7 +28,13 @@ import type { PendingCalls } from './scheduling/pending-calls.ts';
 import { Watcher } from './scheduling/watcher.ts';
 import { hashOf } from './state-hash.ts';
 import { running } from './transactions/attempt.ts';
-import { type AtomicOptions, Call } from './transactions/call.ts';
+import {
+  ATOMIC_OPTION_NAMES,
+  type AtomicOptions,
+  Call,
+  REGISTRY_OPTION_NAMES,
+  type RegistryOptions,
+} from './transactions/call.ts';
 import {
   type Body,
   checkFunction,
@@ -37,7 +47,12 @@ export type { DecodedTransaction };
 
 teachConsole();
 
-type WaitOptions = Pick<AtomicOptions, 'signal'>;
+/** The replica's options that concern calls. */
+export interface MemoryOptions {
+  fresh?: boolean;
+  strict?: boolean;
+  warn?: Warn;
+}
 
 /** The shared objects of one replica, and the transactions that run on them. */
 export class Memory implements ReplicatedMemory<DecodedTransaction> {
@@ -45,13 +60,19 @@ export class Memory implements ReplicatedMemory<DecodedTransaction> {
   readonly #heap: Heap;
   readonly #scheduler: CallScheduler;
   readonly #background: BackgroundCollection;
+  readonly #copies: CopyCache;
+  readonly #warnings: UsageWarnings;
+  readonly #isFreshByDefault: boolean;
   #lastSequence = 0;
 
-  constructor(host: MemoryHost) {
+  constructor(host: MemoryHost, { fresh = false, strict = false, warn }: MemoryOptions = {}) {
     this.#host = host;
     this.#heap = new Heap(host.clock);
     this.#background = new BackgroundCollection(this.#heap);
-    this.#scheduler = new CallScheduler(host, this.#heap);
+    this.#scheduler = new CallScheduler(host, this.#heap, strict);
+    this.#copies = new CopyCache(this.#heap, (fields) => this.#scheduler.wakeups.noteWrites(fields));
+    this.#warnings = new UsageWarnings(warn);
+    this.#isFreshByDefault = fresh;
   }
 
   /**
@@ -59,42 +80,67 @@ export class Memory implements ReplicatedMemory<DecodedTransaction> {
    * committed and applied here. Inside another body, it joins that transaction.
    */
   atomic<T>(body: Body<T>, options?: AtomicOptions): Promise<T> {
-    return this.#call<T>(body, options);
+    this.#warnings.checkOptions('stm.atomic', options, ATOMIC_OPTION_NAMES);
+    return this.#call<T>(body, options, false);
   }
 
   /** Gets the value under `label`, or stores what `create` returns, once across the cluster. */
-  shared<T>(label: string, create: () => Synchronous<T>, options?: WaitOptions): Promise<T> {
+  shared<T>(label: string, create: () => Synchronous<T>, options?: RegistryOptions): Promise<T> {
     const isHere = this.#scheduler.isOpen && this.#heap.root.content.get(label) !== ABSENT;
     const getOrCreate = ({ registry }: TransactionContext): unknown => {
       checkFunction(create, 'The second argument of stm.shared');
       if (!registry.has(label)) registry.set(label, running.attempt?.checkSynchronous(create()));
       return registry.get(label);
     };
-    return this.#call(getOrCreate, { signal: options?.signal, fresh: !isHere });
+    return this.#call(getOrCreate, this.#registryOptions('stm.shared', options), !isHere);
   }
 
   /** Stores `value` under a label that must be free, and resolves with the shared object. */
-  addToRegistry<T>(label: string, value: T, options?: WaitOptions): Promise<T> {
+  addToRegistry<T>(label: string, value: T, options?: RegistryOptions): Promise<T> {
     const add = ({ registry }: TransactionContext): unknown => {
       if (registry.has(label)) throw new LabelTakenError(label);
       return registry.set(label, value).get(label);
     };
-    return this.#call(add, { signal: options?.signal, fresh: this.#heap.root.content.get(label) !== ABSENT });
+    const seemsTaken = this.#heap.root.content.get(label) !== ABSENT;
+    return this.#call(add, this.#registryOptions('stm.addToRegistry', options), seemsTaken);
   }
 
   /** Resolves with the shared object under `label`, or `undefined`. Needs a majority. */
-  getFromRegistry<T = unknown>(label: string, options?: WaitOptions): Promise<T | undefined> {
-    return this.#call(({ registry }) => registry.get(label), { signal: options?.signal, fresh: true });
+  getFromRegistry<T = unknown>(label: string, options?: RegistryOptions): Promise<T | undefined> {
+    const get = ({ registry }: TransactionContext): unknown => registry.get(label);
+    return this.#call(get, this.#registryOptions('stm.getFromRegistry', options), true);
   }
 
   /** Frees `label`, and resolves with what it held, or `undefined`. */
-  removeFromRegistry<T = unknown>(label: string, options?: WaitOptions): Promise<T | undefined> {
+  removeFromRegistry<T = unknown>(label: string, options?: RegistryOptions): Promise<T | undefined> {
     const remove = ({ registry }: TransactionContext): unknown => {
       const value = registry.get(label);
       registry.delete(label);
       return value;
     };
-    return this.#call(remove, { signal: options?.signal, fresh: true });
+    return this.#call(remove, this.#registryOptions('stm.removeFromRegistry', options), true);
+  }
+
+  /** Commits `body` once in the cluster's life. Every other call with that `name` resolves with `undefined`. */
+  migrate<T>(name: string, body: Body<T>, options?: RegistryOptions): Promise<T | undefined> {
+    const once = (tx: TransactionContext): unknown => {
+      checkCall(body, undefined);
+      return claimMigration(tx, name) ? body(tx) : undefined;
+    };
+    return this.#call(once, this.#registryOptions('stm.migrate', options), !hasMigrated(this.#heap, name));
+  }
+
+  /** A snapshot of what `select` returns, kept up to date for a user interface. */
+  store<T>(select: Body<T>): SharedStore<T> {
+    checkFunction(select, 'The argument of stm.store');
+    const source: StoreSource = {
+      host: this.#host,
+      heap: this.#heap,
+      writeCount: () => this.#scheduler.wakeups.writeCount,
+      // A view may well be mounted after the replica has stopped. It then shows the last state.
+      watch: (selector, listener) => (this.#scheduler.closedBy ? () => {} : this.watch(selector, listener)),
+    };
+    return new SnapshotStore(source, select);
   }
 
   /**
@@ -109,6 +155,7 @@ export class Memory implements ReplicatedMemory<DecodedTransaction> {
     if (running.attempt) {
       throw new InvalidArgumentError('A body may run many times. Call stm.watch in tx.onCommit.');
     }
+    this.#warnings.checkClassNames();
     const watcher = new Watcher<T>({ host: this.#host, heap: this.#heap, wakeups }, select, listener);
     if (isOpen) watcher.wake();
     else wakeups.addDue(watcher);
@@ -220,7 +267,10 @@ export class Memory implements ReplicatedMemory<DecodedTransaction> {
   }
 
   loadSnapshot(format: Format): SnapshotLoader {
-    return new HeapLoader(this.#heap, format, () => this.#scheduler.wakeups.noteAllWritten());
+    return new HeapLoader(this.#heap, format, () => {
+      this.#copies.noteAllChanged();
+      this.#scheduler.wakeups.noteAllWritten();
+    });
   }
 
   barrier(): Promise<void> {
@@ -242,18 +292,27 @@ export class Memory implements ReplicatedMemory<DecodedTransaction> {
     this.#scheduler.close(reason);
   }
 
-  #call<T>(body: (tx: TransactionContext) => unknown, options: AtomicOptions | undefined): Promise<T> {
+  #registryOptions(method: string, options: RegistryOptions | undefined): AtomicOptions {
+    this.#warnings.checkOptions(method, options, REGISTRY_OPTION_NAMES);
+    return { signal: options?.signal, fresh: options?.fresh };
+  }
+
+  /** With `catchesUpFirst`, the body does not run at all on a copy that may be behind. */
+  #call<T>(body: Call['body'], options: AtomicOptions | undefined, catchesUpFirst: boolean): Promise<T> {
     const outer = running.attempt;
     if (outer) {
       if (outer.heap !== this.#heap) throw new WrongReplicaError('This call');
       checkCall(body, options);
-      return join(outer, body, options) as Promise<T>;
+      return join(outer, body, catchesUpFirst || Boolean(options?.fresh)) as Promise<T>;
     }
     return new Promise<unknown>((resolve, reject) => {
+      this.#warnings.checkClassNames();
       checkCall(body, options);
       if (this.#scheduler.closedBy) throw this.#scheduler.closedBy;
       const call = new Call(body, ++this.#lastSequence, options?.signal, resolve, reject);
-      this.#scheduler.start(call, Boolean(options?.fresh));
+      call.wantsFresh = Boolean(options?.fresh ?? this.#isFreshByDefault);
+      if (catchesUpFirst) this.#scheduler.startAfterBarrier(call);
+      else this.#scheduler.start(call);
     }) as Promise<T>;
   }
 }

@@ -18,6 +18,7 @@ import {
   writeVersion,
 } from './format/values.ts';
 import { track } from './handles/access.ts';
+import { visibleValuesOf } from './handles/defaults.ts';
 import { handleOf } from './handles/handle.ts';
 import { existingCellOf, isObject, isPlainPrimitive, shareableTypeOf } from './heap/adoption.ts';
 import type { Cell } from './heap/cell.ts';
@@ -137,7 +138,7 @@ class GraphEncoder {
     if (type.code === ENCODED) return this.#encodedValuesOf(node, type);
     const content = node.cell?.content ?? viewOf(node.source, type);
     if (content.original) checkProperties(content.original, type, () => this.#pathTo(node));
-    const values = content.toArray();
+    const values = node.cell ? visibleValuesOf(node.cell) : content.toArray();
     if (node.cell && running.attempt) trackAll(node.cell, values);
     return values;
   }
@@ -165,7 +166,7 @@ class GraphEncoder {
   }
 }
 
-function trackAll(cell: Cell, values: readonly unknown[]): void {
+export function trackAll(cell: Cell, values: readonly unknown[]): void {
   track(cell, SHAPE);
   if ('splice' in cell.content) for (let index = 0; index < values.length; index++) track(cell, index);
   else for (let index = 0; index < values.length; index += 2) track(cell, values[index]);

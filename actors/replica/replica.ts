@@ -25,6 +25,7 @@ import { type ResolvedSettings, resolveSettings } from './resolved-settings.ts';
 import type { ReplicaSettings } from './settings.ts';
 import { explainDivergence } from './status/explanations.ts';
 import type { Timings } from './status/histogram.ts';
+import { warnerOf } from './status/long-waits.ts';
 import { StallMonitor } from './status/stall-monitor.ts';
 import { StatusFeed, statusLogger } from './status/status-feed.ts';
 import { type Lifecycle, readStatus } from './status/status-reader.ts';
@@ -74,7 +75,10 @@ export class Replica {
     this.conditions = new Conditions(ports.clock);
     this.#roster = new RosterFeed(ports.transport, settings.members[this.#resolved.id]);
     const report = (error: unknown): void => this.report(error);
-    this.memory = new Memory({ clock: ports.clock, wake: () => this.engine.scheduleFlush(), report });
+    this.memory = new Memory(
+      { clock: ports.clock, wake: () => this.engine.scheduleFlush(), report },
+      { fresh: settings.fresh, strict: settings.strict, warn: warnerOf(settings, ports) },
+    );
     this.store = new TimedStore(ports.store, ports.clock);
     this.engine = new Engine(this.#resolved, { ...ports, store: this.store }, this.memory, {
       ready: () => this.#readiness?.resolve(),

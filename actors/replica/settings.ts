@@ -48,7 +48,11 @@ export interface CommonOptions extends Partial<Tuning> {
   format?: Format;
   /** How large the shared objects may grow. The lowest among the voters counts. By default it follows from the heap. */
   maxStateBytes?: number;
-  /** Without one, only unusually long waits are told, with `console.warn`. */
+  /** Makes `fresh` the default of every call, so that no read or rollback is decided on a copy that lags. */
+  fresh?: boolean;
+  /** Freezes the original of a stored plain value, and answers a body that returns it with the shared object. */
+  strict?: boolean;
+  /** Without one, only unusually long waits and mistakes in the program are told, with `console.warn`. */
   logger?: Logger;
   /** Hears of errors thrown by listeners and `onCommit` callbacks, and of a failure that stops the replica. */
   onError?: (error: unknown) => void;
@@ -80,6 +84,8 @@ const isLogger = (value: unknown): boolean =>
 export const commonOptionEntries = {
   failureModel: v.optional(v.picklist(FAILURE_MODELS, `must be one of ${FAILURE_MODELS.join(', ')}`)),
   format: v.optional(wholeNumber(FIRST_FORMAT, NEWEST_FORMAT)),
+  fresh: v.optional(v.boolean('must be true or false')),
+  strict: v.optional(v.boolean('must be true or false')),
   logger: v.optional(v.custom<Logger>(isLogger, 'must have debug, info, warn and error methods')),
   onError: v.optional(v.function('must be a function')),
   windowSize: v.optional(wholeNumber(1, 128)),

@@ -3,9 +3,12 @@ import {
   classOf,
   isNativeClass,
   type ObjectType,
+  registerAlias,
   registerType,
   sourceOf,
+  typeOfPrototype,
 } from '../heap/types.ts';
+import { warnOfReusedName } from './class-names.ts';
 import { InvalidArgumentError } from './errors.ts';
 import { privateMemberIn } from './private-members.ts';
 
@@ -38,9 +41,22 @@ export function registerClass(type: ObjectType, prototype: object): void {
     throw new InvalidArgumentError('A shared class needs a name. Name the class, or pass a name for it.');
   }
   if (!sources.has(prototype)) sources.set(prototype, classOf(prototype));
-  const earlier = registerType(type, prototype);
-  if (!earlier?.prototype || sourceOf(sources.get(earlier.prototype)) === sourceOf(sources.get(prototype))) {
+  noteTakeover(registerType(type, prototype), prototype);
+}
+
+/** Makes the objects that are stored under `name` instances of a class that is already registered. */
+export function registerFormerName(name: string, prototype: object): void {
+  noteTakeover(registerAlias(name, prototype), prototype);
+}
+
+function noteTakeover(earlier: ObjectType | undefined, prototype: object): void {
+  if (!earlier?.prototype) return;
+  if (sourceOf(sources.get(earlier.prototype)) === sourceOf(sources.get(prototype))) return;
+  const { name } = earlier;
+  if (!earlier.isAlias) {
+    earlier.refusal = `another class has since taken the name ${name}. Pass each class a name of its own, such as 'shop.${name}', where it is marked or registered`;
     return;
   }
-  earlier.refusal = `another class has since taken the name ${type.name}. Pass each class a name of its own, such as 'shop.${type.name}', where it is marked or registered`;
+  const [before, now] = [earlier.prototype, prototype].map((owner) => typeOfPrototype(owner)?.name);
+  if (before !== now) warnOfReusedName(name, before);
 }

@@ -12,6 +12,7 @@ import {
 } from '../heap/types.ts';
 import { type Attempt, type Draft, running } from '../transactions/attempt.ts';
 import { decodeGraph, encodeGraph } from '../value-codec.ts';
+import { nameByDefault } from './class-names.ts';
 import { hiddenStateOf, registerClass } from './classes.ts';
 import { InvalidArgumentError, NoTransactionError, TransactionEndedError } from './errors.ts';
 import { TransactionObject } from './transaction-object.ts';
@@ -34,7 +35,7 @@ function typeOf(value: object): ObjectType {
   const prototype = Object.getPrototypeOf(value);
   const known = typeOfPrototype(prototype);
   if (known) return known;
-  const type = wrappedType(prototype, classNameOf(prototype));
+  const type = wrappedType(prototype, nameByDefault(classNameOf(prototype)));
   if (!type.refusal) registerClass(type, prototype);
   return type;
 }
@@ -139,7 +140,7 @@ const Wrapper = TransactionObject('ObjectWrapper')(
     static register<Instance extends object, Data>(
       Class: abstract new (...args: never[]) => Instance,
       codec?: ObjectCodec<Instance, Data>,
-      name: string = Class?.name,
+      name?: string,
     ): void {
       if (typeof Class !== 'function' || !Class.prototype) {
         throw new InvalidArgumentError('ObjectWrapper.register takes a class.');
@@ -149,7 +150,8 @@ const Wrapper = TransactionObject('ObjectWrapper')(
       }
       const known = typeOfPrototype(Class.prototype);
       const isShareableAsItIs = known && known.code <= MARKED && !known.refusal;
-      if (!isShareableAsItIs) registerClass(wrappedType(Class.prototype, name, codec), Class.prototype);
+      if (isShareableAsItIs) return;
+      registerClass(wrappedType(Class.prototype, name ?? nameByDefault(Class.name), codec), Class.prototype);
     }
 
     get(): T {

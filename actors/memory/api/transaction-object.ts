@@ -1,13 +1,32 @@
 import { Instance } from '../contents/instance.ts';
 import { handleOf } from '../handles/handle.ts';
 import { cellOfHandle, newViewCell, viewCells } from '../heap/adoption.ts';
+import { declareDefaults } from '../heap/class-defaults.ts';
 import { classNameOf, MARKED, newType, type ObjectType, typeOfPrototype } from '../heap/types.ts';
 import { running } from '../transactions/attempt.ts';
-import { hiddenStateOf, mayReadNewTarget, registerClass } from './classes.ts';
+import { nameByDefault } from './class-names.ts';
+import { hiddenStateOf, mayReadNewTarget, registerClass, registerFormerName } from './classes.ts';
 import { InvalidArgumentError } from './errors.ts';
 
-type AnyClass = abstract new (...args: never[]) => object;
-type Marker = <Class extends AnyClass>(Class: Class, context?: { readonly name?: string }) => Class;
+/** Any class, abstract or not. */
+export type AnyClass = abstract new (...args: never[]) => object;
+
+/** What `TransactionObject('Name')` returns: a decorator, which can also be called with a class. */
+export type ClassMarker = <Class extends AnyClass>(
+  Class: Class,
+  context?: { readonly name?: string },
+) => Class;
+
+/** Lets a class change while its instances stay stored. */
+export interface TransactionObjectOptions {
+  /** Earlier names of the class. Instances that are stored under them are instances of this one. */
+  formerly?: readonly string[];
+  /**
+   * Makes the values of fields that a stored instance may lack. Each instance reads its own, and the first
+   * transaction that changes one stores it. It should return equal values each time, and on every replica.
+   */
+  defaults?: () => object;
+}
 
 /**
  * Makes the instances of a class transactional from `new`, and lets them be shared.
@@ -16,24 +35,57 @@ type Marker = <Class extends AnyClass>(Class: Class, context?: { readonly name?:
  * `const Account = TransactionObject(class Account {})`. The name identifies the class on every replica
  * and in stored data, so give one if a minifier or a rename could change the class's own.
  */
-export function TransactionObject(name: string): Marker;
+export function TransactionObject(name: string, options?: TransactionObjectOptions): ClassMarker;
 export function TransactionObject<Class extends AnyClass>(
   Class: Class,
   context?: { readonly name?: string },
 ): Class;
-export function TransactionObject(subject: string | AnyClass, context?: { readonly name?: string }): unknown {
-  if (typeof subject === 'string') return (Class: AnyClass) => mark(Class, subject);
+export function TransactionObject(
+  subject: string | AnyClass,
+  second?: TransactionObjectOptions & { readonly name?: string },
+): unknown {
+  if (typeof subject === 'string') {
+    const options = checkedOptions(second ?? {});
+    return (Class: AnyClass) => mark(Class, subject, options);
+  }
   if (subject === undefined) return TransactionObject;
-  return mark(subject, context?.name);
+  if (second?.formerly || second?.defaults) {
+    throw new InvalidArgumentError("Options follow a name, as in TransactionObject('Name', options)(Class).");
+  }
+  return mark(subject, nameByDefault(second?.name ?? subject?.name), {});
 }
 
-function mark(Class: AnyClass, name: string | undefined): AnyClass {
+function checkedOptions(options: TransactionObjectOptions): TransactionObjectOptions {
+  const refuse = (problem: string): never => {
+    throw new InvalidArgumentError(`TransactionObject: ${problem}.`);
+  };
+  if (typeof options !== 'object' || Array.isArray(options)) refuse('the options must be an object');
+  const { formerly = [], defaults, ...others } = options;
+  for (const name of Object.keys(others)) {
+    refuse(`${JSON.stringify(name)} is no option. The options are: defaults, formerly`);
+  }
+  if (!Array.isArray(formerly) || !formerly.every((name) => typeof name === 'string' && name !== '')) {
+    refuse("formerly must be a list of names, such as ['Client']");
+  }
+  if (defaults !== undefined && typeof defaults !== 'function') {
+    refuse('defaults must be a function, such as () => ({ points: 0 })');
+  }
+  return { formerly, defaults };
+}
+
+function mark(
+  Class: AnyClass,
+  name: string,
+  { formerly = [], defaults }: TransactionObjectOptions,
+): AnyClass {
   if (typeof Class !== 'function' || !Class.prototype) {
     throw new InvalidArgumentError('TransactionObject takes a class, or a name for one.');
   }
   const { prototype } = Class;
-  const type = newType(MARKED, 'record', name ?? Class.name, prototype);
+  const type = newType(MARKED, 'record', name, prototype);
   registerClass(type, prototype);
+  for (const former of formerly) if (former !== name) registerFormerName(former, prototype);
+  if (defaults) declareDefaults(prototype, defaults);
   const hidden = hiddenStateOf(prototype);
   if (hidden) {
     type.refusal = `${hidden}, which cannot be tracked. Use plain or TypeScript-private fields, or an ObjectWrapper with a codec`;

@@ -3,6 +3,7 @@ import { existingCellOf, isObject } from '../heap/adoption.ts';
 import { Cell, INSPECT } from '../heap/cell.ts';
 import { copyOf, emptyObjectOf, fillObject } from '../value-codec.ts';
 import { ArrayTarget } from './array.ts';
+import { visibleValuesOf } from './defaults.ts';
 import { handleOf } from './handle.ts';
 import { Span } from './typed-array.ts';
 
@@ -13,7 +14,7 @@ function copyToShow(root: Cell, depth: number): object {
     const known = copies.get(cell);
     if (known) return known.copy;
     if (level > depth + 1) return handleOf(cell);
-    const values = cell.content.toArray();
+    const values = visibleValuesOf(cell);
     const copy = emptyObjectOf(cell.type, values);
     copies.set(cell, { copy, values, level });
     return copy;

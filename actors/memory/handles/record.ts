@@ -3,6 +3,7 @@ import { CELL, type Cell } from '../heap/cell.ts';
 import { SHAPE } from '../heap/fields.ts';
 import { MARKED, prototypeOf } from '../heap/types.ts';
 import { read, track, write } from './access.ts';
+import { defaultedKeysOf, defaultOf, noteReplaced } from './defaults.ts';
 import { expose } from './exposure.ts';
 import { commonTraps, definedValue, indexOf, inherited, inherits, plainProperty } from './traps.ts';
 
@@ -13,8 +14,17 @@ export function recordHandle(cell: RecordCell): object {
 }
 
 /** No shared object has a symbol key, so looking for one is not a read. */
-const own = (cell: RecordCell, key: PropertyKey): unknown =>
-  typeof key === 'symbol' ? cell.content.get(key) : read(cell, key);
+function own(cell: RecordCell, key: string | symbol): unknown {
+  if (typeof key === 'symbol') return cell.content.get(key);
+  const value = read(cell, key);
+  return value === ABSENT ? defaultOf(cell, key) : value;
+}
+
+function put(cell: RecordCell, key: string | symbol, value: unknown): true {
+  const previous = write(cell, key, value);
+  if (cell.type.code === MARKED) noteReplaced(cell, key, previous);
+  return true;
+}
 
 const traps: ProxyHandler<RecordCell> = {
   ...commonTraps((cell) => cell),
@@ -30,17 +40,13 @@ const traps: ProxyHandler<RecordCell> = {
     const accessor =
       cell.type.code === MARKED && cell.content.get(key) === ABSENT && classAccessor(cell, key);
     if (accessor) return Reflect.set(accessor, key, value, receiver);
-    write(cell, key, value);
-    return true;
+    return put(cell, key, value);
   },
 
-  defineProperty(cell, key, property) {
-    write(cell, key, definedValue(cell, key, property, own(cell, key)));
-    return true;
-  },
+  defineProperty: (cell, key, property) => put(cell, key, definedValue(cell, key, property, own(cell, key))),
 
   deleteProperty(cell, key) {
-    if (typeof key === 'string' || cell.content.original) write(cell, key, ABSENT);
+    if (typeof key === 'string' || cell.content.original) put(cell, key, ABSENT);
     return true;
   },
 
@@ -55,8 +61,9 @@ const traps: ProxyHandler<RecordCell> = {
 
   ownKeys(cell) {
     track(cell, SHAPE);
-    if (cell.content.original) return Reflect.ownKeys(cell.content.original);
-    const keys = Array.from(cell.content.keys(), String);
+    const defaulted = defaultedKeysOf(cell);
+    if (cell.content.original) return Reflect.ownKeys(cell.content.original).concat(defaulted);
+    const keys = Array.from(cell.content.keys(), String).concat(defaulted);
     // JavaScript lists the keys that are array indexes first, in ascending order.
     const indexes = keys.map(indexOf).filter((index) => index >= 0);
     if (indexes.length === 0) return keys;

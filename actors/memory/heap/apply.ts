@@ -81,6 +81,7 @@ function applyChange(heap: Heap, cell: Cell, change: Change, context: ChangeCont
   const { type, content } = cell;
   const sizeBefore = content.size;
   const addedWeight = makeChange(cell, change, context);
+  heap.listener?.noteChange(cell, change);
   heap.overwritten.add(content.size);
   heap.collector.noteChange(cell, content.size - sizeBefore, addedWeight);
   if (content.size > sizeBefore && type.kind === 'record' && content instanceof Table) content.trim();

@@ -6,6 +6,7 @@ import { FreedCells, WeakCell } from '../collection/freed-cells.ts';
 import { SizeLimit } from '../collection/size-limit.ts';
 import type { KeyedContent } from '../contents/content.ts';
 import { Table } from '../contents/table.ts';
+import type { Change } from '../format/batch.ts';
 import { Cell } from './cell.ts';
 import { IdTable } from './id-table.ts';
 import { MAP_TYPE } from './types.ts';
@@ -21,6 +22,12 @@ export interface HeapObserver {
   preserve(cell: Cell): void;
 }
 
+/** Hears of each committed change to a shared cell, and of each cell that stops being shared. */
+export interface HeapListener {
+  noteChange(cell: Cell, change: Change): void;
+  noteRelease(cell: Cell): void;
+}
+
 /** The shared objects of one replica, by id. */
 export class Heap {
   /** The registry. */
@@ -33,6 +40,7 @@ export class Heap {
   readonly unborn = new Map<number, Cell>();
   /** In the order of their serials. Freed cells stay until the sweep comes by. */
   readonly cells = new IdTable<Cell>();
+  listener: HeapListener | undefined;
   lastSerial = 0;
   /** The last slot applied. */
   slot: Slot = 0;
@@ -74,6 +82,12 @@ export class Heap {
     return this.cells.get(id) ?? this.unborn.get(id) ?? this.#freed.get(id);
   }
 
+  /** Makes a local cell the one that is shared when any replica creates an object with its id. */
+  expect(cell: Cell): void {
+    cell.owner = this;
+    this.#freed.add(new WeakCell(cell));
+  }
+
   admit(cell: Cell): void {
     this.cells.add(cell);
     cell.owner = this;
@@ -97,6 +111,7 @@ export class Heap {
     this.cells.delete(cell);
     cell.isShared = false;
     this.#freed.add(weakCell);
+    this.listener?.noteRelease(cell);
   }
 
   /** Shares nothing with the collector's marking, so that it can check it. */

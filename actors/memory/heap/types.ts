@@ -31,6 +31,8 @@ export interface ObjectType {
   readonly codec?: ObjectCodec<object, unknown>;
   /** Why new instances cannot be shared, and the remedy. */
   refusal?: string;
+  /** The class of `prototype` has another name by now. */
+  readonly isAlias?: boolean;
 }
 
 /** A `@TransactionObject` class. */
@@ -98,6 +100,7 @@ export const BUILT_IN_TYPES: readonly ObjectType[] = [
 const byPrototype = new WeakMap<object, ObjectType>();
 const markedByName = new Map<string, ObjectType>();
 const wrappedByName = new Map<string, ObjectType>();
+let registeredCount = 0;
 const namesFor = (code: number): Map<string, ObjectType> => (code === MARKED ? markedByName : wrappedByName);
 
 export const classOf = (prototype: object): unknown =>
@@ -133,8 +136,19 @@ export function registerType(type: ObjectType, prototype: object): ObjectType | 
   const earlier = namesFor(type.code).get(type.name);
   namesFor(type.code).set(type.name, type);
   byPrototype.set(prototype, type);
+  registeredCount++;
   return earlier;
 }
+
+/** Gives the methods of a marked class to objects that are stored under `name`. Returns the type that had the name before. */
+export function registerAlias(name: string, prototype: object): ObjectType | undefined {
+  const earlier = markedByName.get(name);
+  markedByName.set(name, { ...newType(MARKED, 'record', name, prototype), isAlias: true });
+  return earlier;
+}
+
+/** Rises whenever a class is registered. */
+export const classCount = (): number => registeredCount;
 
 /** Names come from other replicas, so unknown ones are not kept in any table. */
 export function classNamed(code: number, name: string): ObjectType {

@@ -1,4 +1,7 @@
-/** Waits for a batch that is sealed after it was added, since the log orders that after every finished commit. */
+/**
+ * Passes once this replica has applied all that was committed before the barrier was added. It rides in the
+ * next batch that is sealed, which the log puts after all of those commits.
+ */
 export interface Barrier {
   pass(): void;
   fail(error: Error): void;

@@ -1,3 +1,21 @@
+// How a replica handles contention
+//
+// A call's body runs at once, on committed state, and its transaction is sent. It loses if something that it
+// read is written before it is certified. Running it again at once would often lose again, so a call that has
+// lost is deferred (`DeferredCalls`). So is a call that is certain to lose, because it read something that an
+// uncertified transaction of this replica writes.
+//
+// Deferred calls run when the next batch is sealed, oldest first. They run back to back, each on the writes of
+// those before it, and are sent together as a chain. If one member of a chain loses, those after it lose too.
+// In this way any number of calls on one field commit in a single slot. A new call that writes what a deferred
+// one read is deferred as well, so that it cannot overtake it.
+//
+// Between replicas, the log shows everyone which transactions lost. Each loss gives its replica a claim on the
+// fields that the loser read (`ContentionClaims`), and the other replicas defer their writes to those fields
+// until the claimant says that it has had its turn, or the claim expires. A slow replica or a large transaction
+// therefore cannot lose for ever.
+//
+// All of this only decides when a body runs. Whether a transaction commits is decided by certification alone.
 import type { Chain } from '../../../machines/certifier/certification.ts';
 import { MalformedDataError, OutcomeUnknownError } from '../../errors.ts';
 import { undo } from '../contents/content.ts';
@@ -20,10 +38,11 @@ const LONGEST_PAUSE_MS = 1000;
 const UNREADABLE_BATCH =
   'The replicas could not read the batch with this transaction, so nothing in it was written.';
 
-/**
- * Decides when each call's body runs, and what becomes of the attempt. A first attempt runs at once, on
- * committed state. A call that has lost, or is bound to, is deferred, and runs in a chain when a batch is sealed.
- */
+/** Whether the call may not end without a commit yet, because this replica could be behind. */
+const needsBarrier = (call: Call, attempt: Attempt): boolean =>
+  (call.wantsFresh || attempt.wantsFresh) && !call.isFresh;
+
+/** Decides when each call's body runs, and what becomes of the attempt. */
 export class CallScheduler {
   readonly wakeups = new Wakeups();
   readonly claims: ContentionClaims;
@@ -34,6 +53,7 @@ export class CallScheduler {
   needsReview = false;
   readonly #host: MemoryHost;
   readonly #heap: Heap;
+  readonly #isStrict: boolean;
   readonly #deferred: DeferredCalls;
   readonly #pending: PendingCalls;
   readonly #unsent = new UnsentTransactions();
@@ -44,7 +64,8 @@ export class CallScheduler {
   #hasWithdrawals = false;
   #chainGoesFirst = false;
 
-  constructor(host: MemoryHost, heap: Heap) {
+  constructor(host: MemoryHost, heap: Heap, isStrict: boolean) {
+    this.#isStrict = isStrict;
     this.#host = host;
     this.#heap = heap;
     this.claims = new ContentionClaims(host.clock, () => this.#reviewSoon());
@@ -67,10 +88,27 @@ export class CallScheduler {
     return !this.closedBy && (this.#unsent.hasUnsent || this.#deferred.isDue || this.#barriers.hasUnsent);
   }
 
-  start(call: Call, isFresh: boolean): void {
-    if (isFresh) this.#refresh(call);
-    else if (this.isOpen) this.#run(call);
+  start(call: Call): void {
+    if (this.isOpen) this.#run(call);
     else if (this.#pending.keep(call)) this.#beforeOpen.push(call);
+  }
+
+  /**
+   * Runs the body once this replica has all that was committed before now. If nothing has been written by
+   * then, `answer` is called instead, since the attempt that it comes from saw the current state after all.
+   */
+  startAfterBarrier(call: Call, answer?: () => void): void {
+    if (!this.#pending.keep(call)) return;
+    const { writeCount } = this.wakeups;
+    call.isFresh = true;
+    this.addBarrier({
+      pass: () => {
+        if (answer && writeCount === this.wakeups.writeCount && !call.isAnswered) answer();
+        else this.start(call);
+      },
+      fail: (error) => this.#pending.fail(call, error),
+      isWithdrawn: () => call.isAnswered,
+    });
   }
 
   open(): void {
@@ -97,7 +135,7 @@ export class CallScheduler {
     if (this.closedBy) return;
     this.closedBy = reason;
     for (const call of this.#pending.all()) {
-      if (call.stage === 'committed') call.resolve(call.result);
+      if (call.stage === 'committed') this.#pending.resolve(call);
       else this.#abandon(call, reason);
     }
     this.#barriers.close(reason);
@@ -111,7 +149,7 @@ export class CallScheduler {
     if (!this.#deferred.isEmpty) this.#recallBlockers();
     const { isDue } = this.#deferred;
     const draft = this.#unsent.take(isDue && this.#chainGoesFirst ? 0 : room);
-    // A backlog of single transactions must not keep the deferred calls out.
+    // If single transactions fill this batch, the deferred calls get the next one to themselves.
     this.#chainGoesFirst = isDue && draft.sizeBytes >= room;
     if (isDue && draft.sizeBytes < room) {
       const members = this.#runChain(room - draft.sizeBytes);
@@ -174,7 +212,7 @@ export class CallScheduler {
     if (!hadUnsent && this.hasUnsent) this.#host.wake();
   }
 
-  /** An unsent call that deferred ones wait for runs again at the head of their chain, which saves them a slot. */
+  /** Defers the unsent calls that deferred ones wait for. They all go in one chain then, instead of in two slots. */
   #recallBlockers(): void {
     const blockers = this.#unsent.recall((call) => this.#deferred.waitsFor(call));
     for (const call of blockers) {
@@ -216,7 +254,18 @@ export class CallScheduler {
   }
 
   #send(call: Call, attempt: Attempt, chain: OpenChain | undefined): void {
-    const isEncoded = this.#encodeUnlessBlocked(call, attempt);
+    let isEncoded: boolean;
+    try {
+      isEncoded = this.#encodeUnlessBlocked(call, attempt);
+    } catch (error) {
+      attempt.discard();
+      this.#unsent.forget(call, false);
+      call.writes = [];
+      // On current state the body may well write something else, or nothing.
+      if (needsBarrier(call, attempt)) this.startAfterBarrier(call);
+      else this.#pending.fail(call, error);
+      return;
+    }
     if (isEncoded && chain) {
       chain.add(call, attempt);
       return;
@@ -236,23 +285,22 @@ export class CallScheduler {
   #encodeUnlessBlocked(call: Call, attempt: Attempt): boolean {
     call.reads = distinct(attempt.reads);
     call.writes = distinct(attempt.writes);
-    try {
-      if (this.#refusal) throw this.#refusal;
-      if (!this.#pending.keep(call) || attempt.metHeldObject || this.#deferred.mustWait(call)) return false;
-      return this.#unsent.encode(call, attempt);
-    } catch (error) {
-      this.#pending.fail(call, error);
-      return false;
-    }
+    if (this.#refusal) throw this.#refusal;
+    if (!this.#pending.keep(call) || attempt.metHeldObject || this.#deferred.mustWait(call)) return false;
+    return this.#unsent.encode(call, attempt);
   }
 
+  /** For an attempt that has nothing to send. No caller is answered from a write that is not yet committed. */
   #answerLocally(call: Call, attempt: Attempt, chain: OpenChain | undefined): void {
+    if (attempt.ending !== 'retry' && needsBarrier(call, attempt)) {
+      this.#confirm(call, attempt, chain);
+      return;
+    }
     const changedLocals =
       attempt.ending === 'commit' && attempt.localSaves?.size ? attempt.localSaves : undefined;
     const restsOnUncertified =
       (changedLocals && attempt.metHeldObject) || chain?.writes.hasAny(attempt.reads);
-    const isTooStale = attempt.wantsFresh && !call.isFresh;
-    if (attempt.ending === 'commit' && !restsOnUncertified && !isTooStale) {
+    if (attempt.ending === 'commit' && !restsOnUncertified) {
       if (changedLocals) this.wakeups.noteWrites(Array.from(changedLocals.keys(), ({ id }) => id));
       if (chain || (changedLocals && this.wakeups.hasDue)) this.#publishSoon();
       if (chain) this.#pending.noteCommitted(call);
@@ -262,21 +310,21 @@ export class CallScheduler {
     attempt.discard();
     call.writes = [];
     call.reads = distinct(attempt.reads);
-    if (isTooStale) this.#refresh(call);
-    else if (attempt.ending === 'fail' && !restsOnUncertified) this.#pending.fail(call, attempt.value);
+    if (attempt.ending === 'fail' && !restsOnUncertified) this.#pending.fail(call, attempt.value);
     else if (!this.#pending.keep(call)) return;
     else if (restsOnUncertified) this.#deferred.add(call);
     else this.#sleep(call);
   }
 
-  #refresh(call: Call): void {
-    if (!this.#pending.keep(call)) return;
-    call.isFresh = true;
-    this.addBarrier({
-      pass: () => this.start(call, false),
-      fail: (error) => this.#pending.fail(call, error),
-      isWithdrawn: () => call.isAnswered,
-    });
+  /** Certification proves that a commit saw current state. Any other ending of a fresh call needs a barrier. */
+  #confirm(call: Call, attempt: Attempt, chain: OpenChain | undefined): void {
+    const { ending, value } = attempt;
+    const mayStand = !chain && !attempt.localSaves?.size && !attempt.metHeldObject;
+    const answer = (): void =>
+      ending === 'commit' ? this.#pending.succeed(call) : this.#pending.fail(call, value);
+    attempt.discard();
+    call.writes = [];
+    this.startAfterBarrier(call, mayStand ? answer : undefined);
   }
 
   #sleep(call: Call): void {
@@ -303,6 +351,9 @@ export class CallScheduler {
       const hasCommitted = verdict === 'committed';
       this.#deferred.noteSettled(call);
       if (hasCommitted && call.capture) this.wakeups.noteWrites(call.capture.changedIds());
+      if (hasCommitted && this.#isStrict) call.originals = call.capture?.adopted;
+      // Its batch was sealed after the call began, so it has served as a barrier.
+      if (verdict) call.isFresh = true;
       this.#unsent.forget(call, hasCommitted);
       if (hasCommitted) {
         this.#pending.noteCommitted(call);

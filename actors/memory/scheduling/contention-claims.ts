@@ -6,11 +6,11 @@ import type { TransactionRecord } from '../format/batch.ts';
 import { FieldFilter } from '../heap/fields.ts';
 
 /**
- * A transaction that is older than the write history loses whatever it read, and only a pause of all writes
- * helps. One late arrival is no reason for that, so it must have lost this often.
+ * A transaction that is older than the write history is aborted no matter what it read, so it needs a claim on
+ * all fields. That pauses every write in the cluster, and is granted only after this many losses.
  */
 const LOSSES_TO_CLAIM_ALL = 6;
-/** A claimant may have crashed. The wait doubles with each loss, until it suits the slowest replica. */
+/** Claims expire, because a claimant may have crashed. Each loss doubles the time, so a slow one gets enough. */
 const FIRST_WAIT_MS = 40;
 const LONGEST_WAIT_MS = 8000;
 const MAX_CLAIMS = 256;
@@ -31,11 +31,11 @@ interface Claim extends BatchPlace {
 }
 
 /**
- * Lets replicas take turns on contended fields. The losers of a batch form a claim on what
- * they read, and other replicas hold back writes to that until the origin has had its turn. An origin
- * says so with an empty chain, whose `start` is the slot of the last claim that it gives up.
+ * The claims that are in force, oldest first; call-scheduler.ts explains their purpose. A batch with losers
+ * gives the replica that sent it one claim on all that they read. That replica ends its claims by sending an
+ * empty chain, whose `start` is the slot of the last claim that it gives up.
  *
- * Claims are served in log order, so they cannot wait for each other. No verdict depends on them.
+ * Every replica sees the claims in the order of the log, so two claimants never wait for each other.
  */
 export class ContentionClaims {
   lastOwnClaimAt: Slot = 0;
@@ -67,18 +67,18 @@ export class ContentionClaims {
     return hasReleased;
   }
 
-  /** Own claims also carry this replica's other transactions past the claims that came later. */
+  /** Whether a call must give way. Claims that are newer than one of this replica's own hold back none of its calls. */
   holdsBack({ writes, waitingSinceMs }: { writes: readonly Field[]; waitingSinceMs: number }): boolean {
     for (const claim of this.#claims) {
       if (claim.isOwn) break;
-      // An origin that makes claim after claim must not hold a call back for ever.
+      // A replica that makes claim after claim must not hold a call back for ever.
       if (claim.madeAtMs > waitingSinceMs + LONGEST_WAIT_MS) break;
       if (claim.coversAll || claim.reads.hasAny(writes)) return true;
     }
     return false;
   }
 
-  /** Returns whether there were own claims up to `through`, whose end must then be announced. */
+  /** Ends this replica's claims up to the slot `through`. Returns whether it had any, so that the others must be told. */
   releaseOwn(through: Slot): boolean {
     return this.#drop(({ isOwn, slot }) => isOwn && slot <= through);
   }

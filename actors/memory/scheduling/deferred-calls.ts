@@ -3,17 +3,17 @@ import { FieldFilter } from '../heap/fields.ts';
 import type { Call } from '../transactions/call.ts';
 import type { ContentionClaims } from './contention-claims.ts';
 
-/** Calls that wrote nothing go first, where they see committed state and can be answered. */
+/** Calls that wrote nothing go first. At the head of a chain they see only committed state, and can be answered. */
 const byPriority = (a: Call, b: Call): number =>
   Math.sign(a.writes.length) - Math.sign(b.writes.length) || a.sequence - b.sequence;
 
-/** The calls that wait for their turn, because sending them now would be futile or unfair. */
+/** The calls that would lose, or overtake an older one, if they were sent now. See call-scheduler.ts. */
 export class DeferredCalls {
   /** Some deferred call can run now. */
   isDue = false;
   readonly #claims: ContentionClaims;
   #calls: Call[] = [];
-  /** What this replica's uncertified transactions write. A reader of it is bound to lose. */
+  /** What this replica's uncertified transactions write. A transaction that read any of it would lose. */
   readonly #uncertified = new FieldFilter();
   /** What deferred calls read. Later calls may not overtake them with a write to it. */
   #wanted = new FieldFilter();
@@ -34,7 +34,7 @@ export class DeferredCalls {
     this.#uncertified.deleteAll(writes);
   }
 
-  /** Judges by the call's latest attempt. */
+  /** Assumes that the body will read and write what it did in its latest attempt. */
   mustWait(call: Call, wanted = this.#wanted): boolean {
     return this.#uncertified.hasAny(call.reads) || wanted.hasAny(call.writes) || this.#claims.holdsBack(call);
   }
@@ -72,7 +72,7 @@ export class DeferredCalls {
     }
   }
 
-  /** The slot before the oldest claim that a deferred call still needs, and at most `applied`. */
+  /** The slot up to which this replica can give up its claims, because no deferred call needs them any more. */
   claimsServedThrough(applied: Slot): Slot {
     let through = applied;
     for (const { losses, lostAt, isAnswered } of this.#calls) {
@@ -81,7 +81,7 @@ export class DeferredCalls {
     return through;
   }
 
-  /** A call that gives way to another replica may wait for seconds, and must not pass that on to other fields. */
+  /** A call that gives way to another replica may wait for seconds. It reserves nothing, or others would wait too. */
   #reserveReads(call: Call, wanted: FieldFilter): void {
     if (!this.#claims.holdsBack(call)) wanted.addAll(call.reads);
   }

@@ -1,15 +1,23 @@
 import { Histogram } from '../../replica/status/histogram.ts';
 import type { MemoryHost } from '../contract.ts';
+import { freezeOriginals, type Originals, withSharedObjects } from '../copies/strict.ts';
 import { MAX_PENDING_CALLS, tooMuchPending } from '../limits.ts';
 import type { Call } from '../transactions/call.ts';
 import { runCallback } from '../transactions/callback.ts';
+
+function retireOriginals(call: Call, originals: Originals): void {
+  for (const answered of [call, ...(call.nestedCalls ?? [])]) {
+    answered.result = withSharedObjects(answered.result, originals);
+  }
+  freezeOriginals(originals);
+}
 
 /** Keeps the calls that cannot be answered at once, listens to their signals, and answers them. */
 export class PendingCalls {
   readonly commitTimes = new Histogram();
   readonly #host: MemoryHost;
   readonly #onSignal: (call: Call) => void;
-  /** In no order. Each call knows its place. */
+  /** In no order. Each call has its index in `place`, so removing one takes constant time. */
   readonly #calls: Call[] = [];
   readonly #committed: Call[] = [];
   /** One listener per signal, because Node warns when a signal has more than ten. */
@@ -60,9 +68,16 @@ export class PendingCalls {
 
   succeed(call: Call): void {
     this.#forget(call);
-    if (call.nestedCalls) for (const nested of call.nestedCalls) nested.resolve();
-    call.resolve(call.result);
+    this.resolve(call);
     if (call.callbacks) for (const callback of call.callbacks) runCallback(this.#host, callback);
+  }
+
+  resolve(call: Call): void {
+    const { originals, nestedCalls } = call;
+    // An original may be a user's proxy, whose traps can throw. The transaction has committed all the same.
+    if (originals) runCallback(this.#host, () => retireOriginals(call, originals));
+    if (nestedCalls) for (const nested of nestedCalls) nested.resolve();
+    call.resolve(call.result);
   }
 
   fail(call: Call, error: unknown): void {

@@ -9,7 +9,7 @@ import type { Call } from '../transactions/call.ts';
 
 interface Refusal {
   readonly demand: Demand;
-  /** The count of ended collections at which the garbage that was there has gone. */
+  /** Once this many collections have ended, all that was garbage at the time of the refusal has been freed. */
   readonly finalAt: number;
 }
 
@@ -24,7 +24,7 @@ export class RefusedCalls {
   readonly #outcomes: RefusalOutcomes;
   /** The calls of each sealed batch that has no verdicts yet, oldest first. */
   #unjudged: (readonly Call[])[] = [];
-  /** Of the batch that is being certified. */
+  /** The transactions without room in the batch that is being certified. */
   readonly #refused = new Set<DecodedTransaction>();
   readonly #unsettled = new WeakMap<Call, Refusal>();
   readonly #waiting = new Map<Call, Refusal>();
@@ -58,7 +58,7 @@ export class RefusedCalls {
     if (this.#unjudged.length > 0) this.#unjudged = this.#unjudged.filter((batch) => batch !== calls);
   }
 
-  /** Takes an aborted call, if it was for lack of room. */
+  /** Keeps an aborted call, and returns true, if it was aborted for lack of room. */
   take(call: Call): boolean {
     const refusal = this.#unsettled.get(call);
     if (!refusal) return false;
@@ -85,7 +85,10 @@ export class RefusedCalls {
     }
   }
 
-  /** The rest of a chain falls with a refused member. To learn its fate one member a slot would take very long. */
+  /**
+   * When a member of a chain is refused, those after it are aborted unexamined. They are weighed here, because
+   * sending them again would refuse only one of them in each slot.
+   */
   #findRefusals(
     calls: readonly Call[],
     chains: readonly Chain<DecodedTransaction>[],

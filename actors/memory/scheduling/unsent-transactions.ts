@@ -14,8 +14,9 @@ import { MAX_PENDING_BYTES, MAX_TRANSACTION_BYTES, tooMuchPending, transactionTo
 import type { Attempt } from '../transactions/attempt.ts';
 import type { Call } from '../transactions/call.ts';
 import { Capture } from '../transactions/capture.ts';
+import { defaultsLeftBehind, storeDefaults } from '../transactions/captured-defaults.ts';
 
-/** Decoded transactions take many times the room of their bytes, so a long backlog is decoded twice. */
+/** A decoded transaction takes many times the room of its bytes. Past this backlog, it is decoded again when needed. */
 const KEEP_DECODED_UP_TO_BYTES = 2 ** 20;
 
 interface CallChain {
@@ -23,7 +24,7 @@ interface CallChain {
   readonly members: readonly Call[];
 }
 
-/** A chain in the making. Its members' writes stay in place until the last has run. */
+/** A chain whose bodies are being run. Each one's writes stay in place for the next, until the last has run. */
 export class OpenChain {
   readonly calls: Call[] = [];
   readonly writes = new FieldFilter();
@@ -56,7 +57,7 @@ class BatchDraft {
   }
 }
 
-/** Encodes transactions, and keeps those that ran by themselves until they are sealed. */
+/** Encodes transactions, and keeps those that ran outside a chain until they are sealed into a batch. */
 export class UnsentTransactions {
   readonly #writer = new ByteWriter();
   /** The batches that are not yet settled, by their bytes. */
@@ -75,13 +76,12 @@ export class UnsentTransactions {
   encode(call: Call, attempt: Attempt): boolean {
     if (attempt.stores?.length || attempt.localSaves?.size) {
       attempt.size.checkNewObjects(attempt.stores ?? []);
-      call.capture = new Capture(attempt);
-      call.capture.gather();
+      const capture = gatherCapture(call, attempt);
       if (attempt.metHeldObject) {
         call.reads = distinct(attempt.reads);
         return false;
       }
-      call.writes = call.writes.concat(call.capture.knownIds());
+      call.writes = call.writes.concat(capture.knownIds());
     }
     const { losses, reads, writes, capture } = call;
     const creations = capture?.creations ?? [];
@@ -100,7 +100,7 @@ export class UnsentTransactions {
     // Replicas skip a batch that does not decode, so one such transaction would take the others with it.
     const decoded = readBack('a value that this transaction stores', () => decodeTransaction(bytes));
     if (this.#pendingBytes <= KEEP_DECODED_UP_TO_BYTES) call.decoded = decoded;
-    // Not sent, but calls that use the changed local objects have to wait for this one as well.
+    // These ids are not sent. They make calls that use the changed local objects wait for this one.
     if (capture) call.writes = writes.concat(capture.changedIds());
     return true;
   }
@@ -167,6 +167,20 @@ export class UnsentTransactions {
     }
     return chains;
   }
+}
+
+function gatherCapture(call: Call, attempt: Attempt): Capture {
+  const capture = new Capture(attempt);
+  call.capture = capture;
+  capture.gather();
+  const defaults = attempt.metHeldObject ? [] : defaultsLeftBehind(capture);
+  if (defaults.length === 0) return capture;
+  capture.release(false);
+  call.capture = undefined;
+  storeDefaults(attempt, defaults);
+  call.reads = distinct(attempt.reads);
+  call.writes = distinct(attempt.writes);
+  return gatherCapture(call, attempt);
 }
 
 function bytesOf({ bytes }: Call): Uint8Array {

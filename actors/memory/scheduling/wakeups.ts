@@ -5,8 +5,10 @@ export interface Sleeper {
   wake(): void;
 }
 
-/** Wakes sleepers when a field that they read is written. Each sleep ends with one waking. */
+/** Wakes sleepers when a field that they read is written. A woken sleeper has to be added again. */
 export class Wakeups {
+  /** Rises with every commit, so whoever finds it unchanged knows that nothing has been written. */
+  writeCount = 0;
   readonly #fieldsOf = new Map<Sleeper, readonly Field[]>();
   readonly #sleepersOn = new Map<Field, Set<Sleeper>>();
   readonly #due = new Set<Sleeper>();
@@ -40,6 +42,7 @@ export class Wakeups {
   }
 
   noteWrites(fields: readonly Field[]): void {
+    this.writeCount++;
     if (this.#sleepersOn.size === 0) return;
     for (const field of fields) {
       const sleepers = this.#sleepersOn.get(field);
@@ -50,6 +53,7 @@ export class Wakeups {
   }
 
   noteAllWritten(): void {
+    this.writeCount++;
     for (const sleeper of this.#fieldsOf.keys()) this.#due.add(sleeper);
   }
 

@@ -10,6 +10,7 @@ import { FIELD_BYTES } from '../format/batch.ts';
 import { revertNativeChange } from '../handles/native-state.ts';
 import { isObject } from '../heap/adoption.ts';
 import type { Cell } from '../heap/cell.ts';
+import { unstoredDefaults } from '../heap/class-defaults.ts';
 import { ANY_DATE, distinct, fieldOf } from '../heap/fields.ts';
 import type { Heap } from '../heap/heap.ts';
 import { nameOf } from '../heap/refusals.ts';
@@ -34,7 +35,7 @@ export interface Store {
 /** A call to `atomic` from inside a body. It is answered with the outer call. */
 export interface NestedCall {
   readonly promise: Promise<unknown>;
-  readonly result: unknown;
+  result: unknown;
   resolve(): void;
   reject(error: unknown): void;
 }
@@ -195,6 +196,7 @@ export class Attempt {
       throw new NoTransactionError(nameOf(cell), 'by the selector of a watch');
     }
     if (cell.isShared) return true;
+    if (cell.owner) unstoredDefaults.get(cell)?.store();
     this.localSaves ??= new Map();
     if (!this.localSaves.has(cell)) this.localSaves.set(cell, cell.content.save());
     return false;
@@ -270,7 +272,7 @@ const isThenable = (value: object): boolean =>
   untracked(() => typeof Reflect.get(value, 'then') === 'function');
 
 /** Looks at the user's objects without counting that among the body's reads. */
-function untracked<T>(look: () => T): T {
+export function untracked<T>(look: () => T): T {
   const { attempt } = running;
   running.attempt = undefined;
   try {

@@ -1,5 +1,6 @@
 import type { Field } from '../../../machines/certifier/write-history.ts';
 import type { Slot } from '../../../machines/vocabulary.ts';
+import type { Originals } from '../copies/strict.ts';
 import type { DecodedTransaction } from '../format/batch.ts';
 import type { NestedCall } from './attempt.ts';
 import type { Capture } from './capture.ts';
@@ -12,9 +13,23 @@ export interface AtomicOptions {
    * and otherwise with the signal's reason.
    */
   signal?: AbortSignal;
-  /** Sees every commit that finished anywhere before the call. Needs a majority. */
+  /**
+   * Sees every commit that finished anywhere before the call, also if the body only reads, throws or rolls
+   * back. Needs a majority, and costs nothing if the body commits writes. By default the replica's option.
+   */
   fresh?: boolean;
 }
+
+/** Options of `shared`, `migrate` and the other calls on the registry. */
+export interface RegistryOptions {
+  /** As for `atomic`. */
+  signal?: AbortSignal;
+  /** As for `atomic`. A call that would be wrong on a lagging copy is fresh in any case. */
+  fresh?: boolean;
+}
+
+export const ATOMIC_OPTION_NAMES: readonly (keyof AtomicOptions)[] = ['fresh', 'signal'];
+export const REGISTRY_OPTION_NAMES: readonly (keyof RegistryOptions)[] = ['fresh', 'signal'];
 
 const NO_FIELDS: readonly Field[] = [];
 
@@ -25,16 +40,18 @@ export class Call {
   readonly signal: AbortSignal | undefined;
   readonly resolve: (result: unknown) => void;
   readonly reject: (error: unknown) => void;
-  /** 'sealed' is the only stage at which it may commit without this replica's doing. */
+  /** Once it is 'sealed' in a batch it may commit, whatever this replica does. Before that it can be withdrawn. */
   stage: 'waiting' | 'unsent' | 'sealed' | 'committed' = 'waiting';
   isAnswered = false;
   /** Its index among the pending calls, while it is one. */
   place = -1;
   /** When it first had to wait, or last woke from `tx.retry()`. */
   waitingSinceMs = 0;
+  wantsFresh = false;
+  /** Its next attempt is certain to see all that was committed before the call. */
   isFresh = false;
   losses = 0;
-  /** The slot of the claim that its latest loss belongs to. */
+  /** The slot of the contention claim that this replica made when the call last lost. */
   lostAt: Slot = 0;
   retries = 0;
   stopSleeping: (() => void) | undefined;
@@ -50,6 +67,8 @@ export class Call {
   result: unknown;
   callbacks: (() => unknown)[] | undefined;
   nestedCalls: NestedCall[] | undefined;
+  /** On a strict replica, the plain values that its commit stored. */
+  originals: Originals | undefined;
 
   constructor(
     body: Call['body'],

@@ -12,6 +12,7 @@ import {
   viewCells,
 } from '../heap/adoption.ts';
 import { Cell, contentOf, type Hold } from '../heap/cell.ts';
+import { unstoredDefaults } from '../heap/class-defaults.ts';
 import { ANY_DATE } from '../heap/fields.ts';
 import { checkProperties, nameOf, pathFrom, problemWith, stepTo, stepToValue } from '../heap/refusals.ts';
 import { MARKED } from '../heap/types.ts';
@@ -56,7 +57,9 @@ export class Capture implements Hold {
   knownIds(): number[] {
     return this.creations
       .filter(({ cell }) => cell.handle || cell.serial > 0 || cell.type.code === MARKED)
-      .flatMap(({ id, cell }) => (cell.serial > 0 && cell.type.kind === 'date' ? [id, ANY_DATE] : id));
+      .flatMap(({ id, cell }) =>
+        cell.type.kind === 'date' && (cell.serial > 0 || unstoredDefaults.has(cell)) ? [id, ANY_DATE] : id,
+      );
   }
 
   changedIds(): number[] {
@@ -99,7 +102,7 @@ export class Capture implements Hold {
   #letGo(cell: Cell): void {
     if (cell.hold !== this) return;
     cell.hold = undefined;
-    if (cell.serial === 0) cell.owner = undefined;
+    if (cell.serial === 0 && !unstoredDefaults.has(cell)) cell.owner = undefined;
   }
 
   #take(cell: Cell, parent: Found | Store, index: number): Cell {

@@ -2,6 +2,9 @@ import { InvalidArgumentError, RollbackError, TransactionEndedError } from '../a
 import { handleOf } from '../handles/handle.ts';
 import { type Attempt, running } from './attempt.ts';
 
+/** The library's own label, under which it keeps the names of the migrations that have run. */
+export const MIGRATIONS_LABEL = 'paxos-stm:migrations';
+
 /** The labels from which every shared object is reached. Its methods are those of a Map. */
 export interface Registry {
   get<T = unknown>(label: string): T | undefined;
@@ -11,12 +14,18 @@ export interface Registry {
   keys(): IterableIterator<string>;
 }
 
-/** What a transaction body is given. It is valid until the body ends. */
+/**
+ * What a transaction body is given. It is valid until the body ends. TypeScript narrows after a call to
+ * `commit`, `rollback` or `retry` only if the parameter is annotated: `(tx: TransactionContext) => ...`.
+ */
 export interface TransactionContext {
   readonly registry: Registry;
   /** Ends the body here and commits. The call resolves with `result`. */
   commit(result?: unknown): never;
-  /** Discards all writes. The call rejects with a `RollbackError`. */
+  /**
+   * Discards all writes. The call rejects with a `RollbackError`. The body decides this on the replica's own
+   * copy, which may lag. Pass `fresh: true` when a wrong refusal matters.
+   */
   rollback(reason?: unknown): never;
   /** Discards all writes, and runs the body again once something it read changes, or after a pause. */
   retry(): never;
@@ -106,6 +115,14 @@ class RegistryAccess implements Registry {
   }
 
   keys(): IterableIterator<string> {
-    return this.#map.keys();
+    return usersLabels(this.#map.keys());
   }
+}
+
+function usersLabels(labels: IterableIterator<string>): IterableIterator<string> {
+  const next = (): IteratorResult<string> => {
+    const step = labels.next();
+    return step.value === MIGRATIONS_LABEL ? labels.next() : step;
+  };
+  return Object.create(labels, { next: { value: next } });
 }

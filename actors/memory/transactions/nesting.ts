@@ -1,5 +1,4 @@
-import type { Attempt } from './attempt.ts';
-import type { AtomicOptions } from './call.ts';
+import type { Attempt, NestedCall } from './attempt.ts';
 import { Context, type TransactionContext } from './context.ts';
 
 const ignore = (_value: unknown): void => {};
@@ -8,9 +7,9 @@ const ignore = (_value: unknown): void => {};
 export function join(
   attempt: Attempt,
   body: (tx: TransactionContext) => unknown,
-  options: AtomicOptions | undefined,
+  wantsFresh: boolean,
 ): Promise<unknown> {
-  if (options?.fresh) attempt.wantsFresh = true;
+  if (wantsFresh) attempt.wantsFresh = true;
   const result = attempt.runNested(body, new Context(attempt));
   let [fulfil, reject] = [ignore, ignore];
   const promise = new Promise((...answers) => {
@@ -18,6 +17,7 @@ export function join(
   });
   // A body cannot await it, and the outer call's promise reports any failure.
   promise.catch(ignore);
-  attempt.nestedCalls?.push({ promise, result, resolve: () => fulfil(result), reject });
+  const call: NestedCall = { promise, result, resolve: () => fulfil(call.result), reject };
+  attempt.nestedCalls?.push(call);
   return promise;
 }

@@ -1,3 +1,4 @@
+import './async-dispose.ts';
 import { NotRunningError } from '../../errors.ts';
 import type { Memory } from '../../memory/memory.ts';
 import { running } from '../../memory/transactions/attempt.ts';
@@ -98,6 +99,11 @@ export class Stm {
     return stopped;
   }
 
+  /** Stops the replica at the end of an `await using` block. */
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.stop();
+  }
+
   #call<T>(call: () => Promise<T>, options: { signal?: AbortSignal } | undefined): Promise<T> {
     // A body that runs again during the stop may still make nested calls.
     if (this.#stopped && !this.#replica.hasEnded && !running.attempt)
@@ -143,6 +149,13 @@ export class Stm {
 
   /** Calls `listener` now, and after commits that change what `select` read. Returns an unsubscribe. */
   readonly watch: Memory['watch'] = (select, listener) => this.#replica.memory.watch(select, listener);
+
+  /** `{ subscribe, get }` over a snapshot of what `select` returns, for Svelte or `useSyncExternalStore`. */
+  readonly store: Memory['store'] = (select) => this.#replica.memory.store(select);
+
+  /** Commits `body` once in the cluster's life. Every other call with that `name` resolves with `undefined`. */
+  readonly migrate: Memory['migrate'] = (name, body, options) =>
+    this.#call(() => this.#replica.memory.migrate(name, body, options), options);
 
   /** Equal on replicas that hold equal shared state. Its cost is linear in that state. */
   stateHash(): string {

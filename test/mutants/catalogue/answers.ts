@@ -11,8 +11,8 @@ export const MUTANTS = [
   ]),
   ...caughtBy('simulation', [
     mutant('fresh-read-is-local', 'A fresh read asks nobody.', 'actors/memory/scheduling/call-scheduler.ts', [
-      'if (isFresh) this.#refresh(call);',
-      'if (isFresh && !this.isOpen) this.#refresh(call);',
+      "attempt.ending !== 'retry' && needsBarrier(call, attempt)",
+      "attempt.ending === 'fail' && needsBarrier(call, attempt)",
     ]),
     mutant(
       'sent-call-fails',
