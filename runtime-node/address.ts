@@ -1,5 +1,6 @@
 import { isIPv4, isIPv6 } from 'node:net';
 import { ConfigurationError } from '../actors/errors.ts';
+import { EMBEDDED } from '../actors/replica/storage/identity.ts';
 
 /** Where one voter listens. */
 export interface PeerAddress {
@@ -71,16 +72,13 @@ export const hostAndPort = (host: string, port: number): string =>
 /** A voter's name in the member list. The client port is no part of it, so it can be changed freely. */
 export const memberName = ({ host, replicaPort }: PeerAddress): string => hostAndPort(host, replicaPort);
 
-/** The one member of an embedded replica's cluster, which has no port to dial. */
-export const EMBEDDED_MEMBER = 'embedded';
-
 /** `host:clientPort` of the member named `address`, or `null` if its client port is not known. */
 export function clientAddressOf(voter: {
   address: string;
   clientPort?: number | null | undefined;
 }): string | null {
   const { address, clientPort } = voter;
-  return clientPort && address !== EMBEDDED_MEMBER ? address.replace(/\d+$/, String(clientPort)) : null;
+  return clientPort && address !== EMBEDDED ? address.replace(/\d+$/, String(clientPort)) : null;
 }
 
 /** Decided by the text alone, because whoever controls a name's DNS record could change the answer. */

@@ -5,8 +5,9 @@ import type { Transport } from '../actors/ports.ts';
 import { replicaOf, Stm } from '../actors/replica/api/stm.ts';
 import { NO_NETWORK } from '../actors/replica/messaging/no-network.ts';
 import { type ReplicaSettings, tuningOf } from '../actors/replica/settings.ts';
+import { EMBEDDED } from '../actors/replica/storage/identity.ts';
 import { MemoryStore } from '../actors/replica/storage/memory-store.ts';
-import { EMBEDDED_MEMBER, memberName } from './address.ts';
+import { memberName } from './address.ts';
 import { nodeClock } from './clock.ts';
 import { heapBytes } from './heap-size.ts';
 import { VoterTransport } from './network/voter-transport.ts';
@@ -48,7 +49,7 @@ export function createReplica(options: ReplicaOptions = {}): Stm {
 
 function identityOf(role: Role): Pick<ReplicaSettings, 'id' | 'members' | 'address' | 'joins'> {
   const { id } = role;
-  if (role.kind !== 'voter') return { id, members: role.kind === 'embedded' ? [EMBEDDED_MEMBER] : [] };
+  if (role.kind !== 'voter') return { id, members: role.kind === 'embedded' ? [EMBEDDED] : [] };
   if (id !== null) return { id, members: role.peers.map(memberName) };
   return { id, members: [], address: memberName(role.address), joins: role.peers.length > 0 };
 }

@@ -10,7 +10,7 @@ import './styles/index.css';
 const voters = await fetchVoters();
 if (voters.length > 0) {
   const monitor = new Monitor();
-  watchVoters(monitor, voters);
+  void watchVoters(monitor, voters);
   render(<LivePage monitor={monitor} subject="Node cluster" />, document.body);
 } else {
   render(<SimulationPage player={new Player(DEFAULT_RECIPE)} />, document.body);

@@ -1,6 +1,5 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
 
-export const DEFAULT_CONFIG_FILE = 'paxos.properties';
 const LOG_LEVELS = ['debug', 'info', 'warn', 'error', 'silent'];
 const DEFAULT_TIMEOUT_SECONDS = 10;
 const MAX_TIMEOUT_SECONDS = 86_400;
@@ -15,6 +14,16 @@ export interface ClientFlags extends ConfigFlags {
   timeout: number;
 }
 
+/** The flags of a voter that has no replica number. */
+export interface AddressFlags extends ConfigFlags {
+  address?: string;
+  dataDir?: string;
+  join?: string[];
+  bootstrap?: boolean;
+}
+
+const addToList = (text: string, earlier: string[] = []): string[] => [...earlier, ...text.split(',')];
+
 export const logLevelOption = (): Option =>
   new Option('--log-level <level>', 'what to log on standard error; for a replica, info by default')
     .choices(LOG_LEVELS)
@@ -24,7 +33,7 @@ export const logLevelOf = (command: Command, fallback: string): string =>
   command.optsWithGlobals<{ logLevel?: string }>().logLevel ?? fallback;
 
 export const configOption = (): Option =>
-  new Option('--config <file>', `the cluster's properties file, by default ${DEFAULT_CONFIG_FILE}`).env(
+  new Option('--config <file>', "the cluster's properties file, by default paxos.properties").env(
     'PAXOS_STM_CONFIG',
   );
 
@@ -34,13 +43,12 @@ export const portOption = (): Option =>
   );
 
 export function addClientOptions(command: Command): Command {
-  const addUrls = (text: string, earlier: string[] = []): string[] => [...earlier, ...text.split(',')];
   return command
     .addOption(configOption())
     .option(
       '--connect <urls>',
       'client ports to use instead of those in the file, with commas between',
-      addUrls,
+      addToList,
     )
     .option(
       '--timeout <seconds>',
@@ -49,6 +57,18 @@ export function addClientOptions(command: Command): Command {
       DEFAULT_TIMEOUT_SECONDS,
     );
 }
+
+export const addAddressOptions = (command: Command): Command =>
+  command
+    .option('--address <host:port[:port]>', "this voter's replica port and client port, in place of a number")
+    .option('--data-dir <folder>', 'with an address, its data folder; by default paxos-stm-data/0');
+
+export const addJoinOptions = (command: Command): Command =>
+  addAddressOptions(command)
+    .option('--join <addresses>', 'replica ports of the cluster to join, with commas between', addToList)
+    .addOption(
+      new Option('--bootstrap', 'found a new cluster if the data folder is empty').conflicts('join'),
+    );
 
 export function replicaNumber(text: string): number {
   if (/^\d{1,9}$/.test(text)) return Number(text);
@@ -60,6 +80,11 @@ export function numberBetween(min: number, max: number): (text: string) => numbe
     if (/^\d+$/.test(text) && Number(text) >= min && Number(text) <= max) return Number(text);
     throw new InvalidArgumentError(`Give a whole number from ${min} to ${max}.`);
   };
+}
+
+export function voterId(text: string): number {
+  if (/^\d\d?$/.test(text)) return Number(text);
+  throw new InvalidArgumentError("Give a voter's id, as `paxos-stm members` lists it.");
 }
 
 function seconds(text: string): number {

@@ -10,12 +10,13 @@ export async function runCli(args: readonly string[]): Promise<void> {
   const { version } = createRequire(import.meta.url)('paxos-stm/package.json');
   const program = new Command('paxos-stm')
     .description('Runs, inspects, backs up and restores the replicas of a paxos-stm cluster.')
-    .version(version)
+    // commander would take a program's -Verbose for -V.
+    .version(version, args.includes('run') ? '--version' : '-V, --version')
     .addOption(logLevelOption())
     .configureHelp({ showGlobalOptions: true })
     .showHelpAfterError('Add --help to see the usage.')
     .exitOverride();
-  for (const load of COMMANDS) (await load()).register(program);
+  for (const load of COMMANDS) (await load()).register(program, args);
   try {
     await program.parseAsync(args, { from: 'user' });
   } catch (error) {

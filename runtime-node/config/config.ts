@@ -1,4 +1,4 @@
-import { readFileSync, statSync } from 'node:fs';
+import { existsSync, readFileSync, statSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { ConfigurationError, messageOf } from '../../actors/errors.ts';
 import { DEFAULT_TUNING, type Tuning } from '../../actors/replica/settings.ts';
@@ -6,17 +6,22 @@ import type { Format } from '../../machines/format-versions.ts';
 import type { FailureModel } from '../../machines/vocabulary.ts';
 import { DEFAULT_DATA_ROOT, optionEntries } from '../options.ts';
 import { type Decoded, decodeText } from './encoding.ts';
-import { entriesOf, type Key } from './entries.ts';
+import { entriesOf, type Key, type Overrides } from './entries.ts';
 import { Findings } from './findings.ts';
-import { type Process, processesOf } from './processes.ts';
+import { addressesIn, type Process, processesOf } from './processes.ts';
 import { parseProperties } from './properties.ts';
 import { type FileSetting, Values } from './values.ts';
 
+export const DEFAULT_CONFIG_FILE = 'paxos.properties';
 const MAX_FILE_BYTES = 256 * 1024;
 
 /** What a properties file and the environment say together, with the defaults filled in. */
 export interface Config {
   processes: Process[];
+  /** This and the next two describe a voter that is started without a replica number. */
+  address: Process | undefined;
+  join: Process[];
+  dataDir: string | undefined;
   failureModel: FailureModel;
   /** Absolute. Each replica has the folder with its number in it. */
   logPath: string;
@@ -29,17 +34,33 @@ export interface Config {
   maxClients: number | undefined;
   origins: string[] | undefined;
   secret: string | FileSetting | undefined;
+  previousSecret: string | FileSetting | undefined;
   readTokens: string[];
   writeTokens: string[];
   tls: Record<'key' | 'cert' | 'ca', FileSetting | undefined>;
   warnings: string[];
 }
 
-/** Throws a `ConfigurationError` with one line for each thing that is wrong. */
-export function loadConfig(file: string, env: NodeJS.ProcessEnv = process.env): Config {
+/**
+ * Throws a `ConfigurationError` with one line for each thing that is wrong. Without `namedFile` it reads the
+ * default one, which may be missing if an address comes from elsewhere.
+ */
+export function loadConfig(
+  namedFile: string | undefined,
+  env: NodeJS.ProcessEnv = process.env,
+  overrides: Overrides = [],
+): Config {
+  const file = namedFile ?? DEFAULT_CONFIG_FILE;
+  const hasOtherSource = overrides.length > 0 || Boolean(env.PAXOS_STM_ADDRESS || env.PAXOS_STM_JOIN);
+  const needsNoFile = namedFile === undefined && hasOtherSource && !existsSync(file);
   const findings = new Findings(file);
-  const { text, latin1Lines } = readText(file);
+  const { text, latin1Lines } = needsNoFile ? { text: '', latin1Lines: [] } : readText(file);
   const { processes, settings } = entriesOf(parseProperties(text), env, findings);
+  for (const { key, flag, value } of overrides) settings.set(key, { key, value, place: flag });
+  if (processes.length === 0 && !settings.has('Address') && !settings.has('Join')) {
+    const remedy = 'Add a line such as process.0 = localhost:2021:3001, or give this one an Address.';
+    findings.problem(undefined, `No replica is listed. ${remedy}`);
+  }
   for (const { key, place } of settings.values()) {
     if (typeof place === 'string' || !latin1Lines.includes(place)) continue;
     findings.warn(place, `${key} is read as Latin-1. If it is in another encoding, save the file as UTF-8.`);
@@ -48,6 +69,9 @@ export function loadConfig(file: string, env: NodeJS.ProcessEnv = process.env): 
   const logPath = values.file('LogPath')?.path;
   const config: Config = {
     processes: processesOf(processes, findings),
+    address: addressesIn(values.entry('Address'), [values.text('Address') ?? ''], findings)[0],
+    join: addressesIn(values.entry('Join'), values.list('Join') ?? [], findings),
+    dataDir: values.file('DataDir')?.path,
     failureModel: failureModelOf(values, findings),
     logPath: logPath ?? resolve(dirname(file), DEFAULT_DATA_ROOT),
     isLogPathGiven: logPath !== undefined,
@@ -58,7 +82,8 @@ export function loadConfig(file: string, env: NodeJS.ProcessEnv = process.env): 
     listenHost: values.text('ListenHost'),
     maxClients: values.number('MaxClients', optionEntries.maxClients),
     origins: values.origins(optionEntries.origins),
-    secret: secretOf(values, findings),
+    secret: secretOf('Secret', values, findings),
+    previousSecret: secretOf('PreviousSecret', values, findings),
     readTokens: values.list('ReadTokens') ?? [],
     writeTokens: values.list('WriteTokens') ?? [],
     tls: { key: values.file('TLSKeyFile'), cert: values.file('TLSCertFile'), ca: values.file('TLSCAFile') },
@@ -72,6 +97,18 @@ export function loadConfig(file: string, env: NodeJS.ProcessEnv = process.env): 
   }
   findings.throwProblems();
   return config;
+}
+
+/** For a command that reads no file. */
+export function secretsInEnvironment(): Pick<Config, 'secret' | 'previousSecret'> {
+  const findings = new Findings('The environment');
+  const values = new Values(entriesOf([], process.env, findings).settings, findings, '.');
+  const secrets = {
+    secret: secretOf('Secret', values, findings),
+    previousSecret: secretOf('PreviousSecret', values, findings),
+  };
+  findings.throwProblems();
+  return secrets;
 }
 
 function readText(file: string): Decoded {
@@ -109,10 +146,10 @@ function failureModelOf(values: Values, findings: Findings): FailureModel {
   return model ?? 'FullStableStorage';
 }
 
-function secretOf(values: Values, findings: Findings): Config['secret'] {
-  const [key, other] = inForce(values, ['Secret', 'SecretFile']);
-  if (other) findings.problem(values.entry(other)?.place, 'Secret is set too. Remove one of them.');
-  return key === 'SecretFile' ? values.file(key) : values.text('Secret');
+function secretOf(name: 'Secret' | 'PreviousSecret', values: Values, findings: Findings): Config['secret'] {
+  const [key, other] = inForce(values, [name, `${name}File`]);
+  if (other) findings.problem(values.entry(other)?.place, `${name} is set too. Remove one of them.`);
+  return key === undefined || key === name ? values.text(name) : values.file(key);
 }
 
 function tuningFrom(values: Values, findings: Findings): Tuning {

@@ -2,7 +2,7 @@ import { ConfigurationError } from '../../actors/errors.ts';
 
 const MAX_PROBLEMS_SHOWN = 20;
 
-/** A line of the file, the name of an environment variable, or the file as a whole. */
+/** A line of the file, the name of an environment variable or flag, or the file as a whole. */
 type Place = number | string | undefined;
 
 /** Collects what is wrong with a configuration, so that one run reports all of it. */

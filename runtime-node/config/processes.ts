@@ -1,7 +1,7 @@
 import { messageOf } from '../../actors/errors.ts';
 import { MAX_VOTERS } from '../../machines/membership.ts';
 import { hostAndPort, isLoopback, type PeerAddress, parseAddress } from '../address.ts';
-import type { Entries } from './entries.ts';
+import type { Entries, Entry } from './entries.ts';
 import type { Findings } from './findings.ts';
 
 type ProcessEntry = Entries['processes'][number];
@@ -31,9 +31,6 @@ export function processesOf(entries: ProcessEntry[], findings: Findings): Proces
 }
 
 function checkNumbering(sorted: ProcessEntry[], findings: Findings): void {
-  if (sorted.length === 0) {
-    findings.problem(undefined, 'No replica is listed. Add a line such as process.0 = localhost:2021:3001.');
-  }
   for (const [index, { id, key, place }] of sorted.entries()) {
     const previous = sorted[index - 1];
     const expected = (previous?.id ?? -1) + 1;
@@ -48,7 +45,15 @@ function checkNumbering(sorted: ProcessEntry[], findings: Findings): void {
   }
 }
 
-function addressOf({ key, value, place }: ProcessEntry, findings: Findings): PeerAddress | undefined {
+/** Reads the addresses in the value of `Address` or `Join`. */
+export function addressesIn(entry: Entry | undefined, texts: string[], findings: Findings): Process[] {
+  return texts.flatMap((value) => {
+    const address = entry && addressOf({ ...entry, value }, findings);
+    return address ? [{ ...address, source: findings.nameOf(entry.place) }] : [];
+  });
+}
+
+function addressOf({ key, value, place }: Entry, findings: Findings): PeerAddress | undefined {
   // Its line has been reported already.
   if (value === '') return undefined;
   try {

@@ -22,16 +22,22 @@ function endsInEscape(text: string): boolean {
   return backslashes % 2 === 1;
 }
 
-/** Follows `java.util.Properties`, except that spaces at the end of a line, which nobody sees, never count. */
+/** Keeps an escaped space at the end. Without it, its backslash would join the next line to this one. */
+function trimmed(line: string): string {
+  const bare = line.trim();
+  return endsInEscape(bare) ? line.trimStart().slice(0, bare.length + 1) : bare;
+}
+
+/** Follows `java.util.Properties`, except that spaces at the end of a line, which nobody sees, count only if escaped. */
 export function parseProperties(text: string): Property[] {
-  const lines = text.split(/\r\n|\r|\n/).map((line) => line.trim());
+  const lines = text.split(/\r\n|\r|\n/).map(trimmed);
   const properties: Property[] = [];
   for (let index = 0; index < lines.length; index++) {
     const line = index + 1;
     let joined = lines[index] ?? '';
     if (joined === '' || /^[#!]/.test(joined)) continue;
     while (endsInEscape(joined)) joined = joined.slice(0, -1) + (lines[++index] ?? '');
-    const [, key = '', rawValue = ''] = PAIR.exec(joined.trim()) ?? [];
+    const [, key = '', rawValue = ''] = PAIR.exec(trimmed(joined)) ?? [];
     properties.push({ line, key: unescaped(key), value: unescaped(rawValue), rawValue });
   }
   return properties;

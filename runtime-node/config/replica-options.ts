@@ -14,18 +14,40 @@ import type { FileSetting } from './values.ts';
 export const peerOf = (address: PeerAddress): string =>
   address.clientPort === undefined ? memberName(address) : `${memberName(address)}:${address.clientPort}`;
 
-export const folderOf = ({ logPath }: Config, id: number): string => join(logPath, String(id));
+/** A voter of the configuration: that of a `process.N` line, or with `undefined` the one at `Address`. */
+export type ReplicaNumber = number | undefined;
 
-export function processOf({ processes }: Config, id: number): Process {
-  const process = processes[id];
+export const folderOf = ({ logPath, dataDir }: Config, id: ReplicaNumber): string =>
+  (id === undefined && dataDir) || join(logPath, String(id ?? 0));
+
+/** Every voter's address that the configuration has. */
+export const addressesOf = ({ processes, address, join }: Config): Process[] => [
+  ...processes,
+  ...(address ? [address] : []),
+  ...join,
+];
+
+export function processOf({ processes, address }: Config, id: ReplicaNumber): Process {
+  const process = id === undefined ? address : processes[id];
   if (process) return process;
+  if (id === undefined) {
+    throw new ConfigurationError(
+      'Say which voter this is. A replica number is the N of a process.N line, such as 0; without one, give --address.',
+    );
+  }
+  if (processes.length === 0) {
+    throw new ConfigurationError(
+      `The configuration has no process.${id}. To use its Address, leave the number out.`,
+    );
+  }
   const numbers = processes.map((_, number) => number).join(', ');
   throw new ConfigurationError(`The configuration has no process.${id}. Its replica numbers are ${numbers}.`);
 }
 
 /** Why no voter can start until it is given a secret, if that is so. */
-export function missingSecretIn({ secret, processes, listenHost = 'localhost' }: Config): string | undefined {
-  const exposed = firstExposed(processes) ?? { host: listenHost, source: 'ListenHost' };
+export function missingSecretIn(config: Config): string | undefined {
+  const { secret, listenHost = 'localhost' } = config;
+  const exposed = firstExposed(addressesOf(config)) ?? { host: listenHost, source: 'ListenHost' };
   if (secret !== undefined || isLoopback(exposed.host)) return undefined;
   return (
     `${exposed.source}: ${exposed.host} is not a loopback address, so the replicas need a secret to start. ` +
@@ -34,20 +56,22 @@ export function missingSecretIn({ secret, processes, listenHost = 'localhost' }:
 }
 
 /** The options of `createReplica` for voter `id`. Reads the files that the configuration names. */
-export function voterOptionsOf(config: Config, id: number): ReplicaOptions {
-  const { clientPort } = processOf(config, id);
+export function voterOptionsOf(config: Config, id: ReplicaNumber): ReplicaOptions {
+  const own = processOf(config, id);
   const missingSecret = missingSecretIn(config);
   if (missingSecret) throw new ConfigurationError(missingSecret);
   const { failureModel, bootstrap, format, listenHost, origins, maxClients } = config;
   const folder = folderOf(config, id);
   // Under the other models a folder holds only a restored backup and the application's own storage.
-  const usesFolder = keepsStateInStore(failureModel) || config.isLogPathGiven || existsSync(folder);
+  const isFolderGiven = config.isLogPathGiven || folder === config.dataDir;
+  const usesFolder = keepsStateInStore(failureModel) || isFolderGiven || existsSync(folder);
   return {
     ...config.tuning,
     ...credentialsOf(config),
-    ...(clientPort === undefined ? {} : { authorize: authorizeOf(config), origins, maxClients }),
-    id,
-    peers: config.processes.map(peerOf),
+    ...(own.clientPort === undefined ? {} : { authorize: authorizeOf(config), origins, maxClients }),
+    ...(id === undefined
+      ? { address: peerOf(own), join: config.join.length > 0 ? config.join.map(peerOf) : undefined }
+      : { id, peers: config.processes.map(peerOf) }),
     dataDir: usesFolder ? folder : undefined,
     failureModel,
     bootstrap,
@@ -57,8 +81,15 @@ export function voterOptionsOf(config: Config, id: number): ReplicaOptions {
   };
 }
 
-export function credentialsOf({ secret, tls }: Config): Pick<ReplicaOptions, 'secret' | 'tls'> {
-  return { secret: typeof secret === 'object' ? contentsOf(secret) : secret, tls: voterTlsOf(tls) };
+export function credentialsOf(config: Config): Pick<ReplicaOptions, 'secret' | 'previousSecret' | 'tls'> {
+  return { ...secretsIn(config), tls: voterTlsOf(config.tls) };
+}
+
+export function secretsIn(
+  config: Pick<Config, 'secret' | 'previousSecret'>,
+): Pick<ReplicaOptions, 'secret' | 'previousSecret'> {
+  const read = (secret: Config['secret']) => (typeof secret === 'object' ? contentsOf(secret) : secret);
+  return { secret: read(config.secret), previousSecret: read(config.previousSecret) };
 }
 
 function voterTlsOf({ key, cert, ca }: Config['tls']): TlsOptions | undefined {
@@ -80,14 +111,17 @@ function authorizeOf({ readTokens, writeTokens }: Config): Authorize | undefined
   return accessByHash.size === 0 ? undefined : (token) => accessByHash.get(hashOf(token)) ?? false;
 }
 
-/** The URLs of the voters that have a client port, by replica number. */
-export function clientUrlsOf({ processes, tls }: Config): Map<number, string> {
-  const scheme = Object.values(tls).some(Boolean) ? 'https' : 'http';
-  const urls = new Map<number, string>();
-  for (const [id, { host, clientPort }] of processes.entries()) {
-    if (clientPort !== undefined) urls.set(id, `${scheme}://${hostAndPort(host, clientPort)}`);
-  }
-  return urls;
+export const usesTls = ({ tls }: Config): boolean => Object.values(tls).some(Boolean);
+
+/** The URL of each client port that the configuration has, with the number of its `process.N` line, if any. */
+export function clientUrlsOf(config: Config): { id: number | null; url: string }[] {
+  const scheme = usesTls(config) ? 'https' : 'http';
+  return addressesOf(config)
+    .flatMap(({ host, clientPort }, index) => {
+      const id = index < config.processes.length ? index : null;
+      return clientPort === undefined ? [] : [{ id, url: `${scheme}://${hostAndPort(host, clientPort)}` }];
+    })
+    .filter(({ url }, index, all) => all.findIndex((other) => other.url === url) === index);
 }
 
 export function pemIn(file: FileSetting): string {

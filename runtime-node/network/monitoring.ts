@@ -69,7 +69,16 @@ async function metrics(status: Status, timings: Timings | undefined, links: Link
   if (status.cause) trouble.labels(status.cause).set(1);
   gauge('is_leader', 'Is 1 on the leader.').set(Number(status.role === 'leader'));
   gauge('has_leader', 'Is 1 while a leader is known.').set(Number(status.leader !== null));
-  gauge('ballot', 'The current ballot. It grows with every election.').set(status.ballot);
+  gauge('voters', 'How many voters the cluster has.').set(status.voters.length);
+  const up = gauge('voter_up', 'Is 1 for each voter that this one has lately heard from.', 'voter');
+  const lags = gauge('voter_lag_slots', 'How far each voter that is heard from is behind.', 'voter');
+  for (const { id, lag } of status.voters) {
+    up.labels(String(id)).set(Number(lag !== null));
+    if (lag !== null) lags.labels(String(id)).set(lag);
+  }
+  gauge('ballot', 'The current ballot. It grows with every election and every change of the voters.').set(
+    status.ballot,
+  );
   gauge('applied_slot', 'The last slot applied.').set(status.applied);
   gauge('checkpointed_slot', 'The slot of the newest stored checkpoint.').set(status.checkpointed);
   gauge('state_bytes', 'An estimate of the memory that the shared objects take.').set(status.stateBytes);

@@ -12,6 +12,7 @@ import type { ReplicaOptions } from '../options.ts';
 import { ClientPort } from './client-port.ts';
 import type { LinkTable } from './link-table.ts';
 import { Mesh } from './mesh/mesh.ts';
+import { serveOrder } from './mesh/orders.ts';
 import { monitoringRoutes } from './monitoring.ts';
 import { ObservationRoute } from './observation.ts';
 import { json } from './routes.ts';
@@ -68,7 +69,7 @@ export class VoterTransport implements Transport {
       roster,
       newNonVoterId,
       met: (voter) => directory.note(voter.address, voter.clientPort),
-      serveOperator: (wire) => wire.cut('this voter takes no orders'),
+      serveOperator: (wire) => serveOrder(wire, stm()),
     });
     if (address.clientPort === undefined) return;
     this.clientPort = new ClientPort({ ...options, ownId: () => roster().own.id, newNonVoterId });

@@ -10,10 +10,10 @@ const sequence = (...parts: Buffer[]) => der(0x30, ...parts);
 const oid = (hex: string) => der(6, Buffer.from(hex, 'hex'));
 
 /** A fresh self-signed certificate for 127.0.0.1, so that the tests need neither openssl nor a stored key. */
-export function selfSigned() {
+export function selfSigned(commonName = 'paxos-stm test') {
   const { publicKey, privateKey } = generateKeyPairSync('ec', { namedCurve: 'P-256' });
   const ecdsaWithSha256 = sequence(oid('2a8648ce3d040302'));
-  const name = sequence(der(0x31, sequence(oid('550403'), der(12, Buffer.from('paxos-stm test')))));
+  const name = sequence(der(0x31, sequence(oid('550403'), der(12, Buffer.from(commonName)))));
   const altName = sequence(oid('551d11'), der(4, sequence(der(0x87, Buffer.from([127, 0, 0, 1])))));
   const body = sequence(
     der(0xa0, der(2, Buffer.from([2]))),

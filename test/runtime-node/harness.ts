@@ -41,7 +41,7 @@ function recorder() {
 export async function openVoter(
   id: number,
   peers: string[],
-  { Transport = VoterTransport, roster, ...options } = {},
+  { Transport = VoterTransport, roster, voters = [], ...options } = {},
 ) {
   const { seen, listener, reporter } = recorder();
   const addresses = parsePeers(peers);
@@ -54,7 +54,7 @@ export async function openVoter(
     members: addresses.map(memberName),
     silenceMs: 20_000,
     reporter,
-    status: () => ({ ...status, commits: 5, aborts: 1, stateBytes: 0, voters: [] }),
+    status: () => ({ ...status, commits: 5, aborts: 1, stateBytes: 0, voters }),
     ...options,
   });
   onTestFinished(() => transport.close());

@@ -5,9 +5,11 @@ import type { Monitor } from './monitor.ts';
 
 const POLL_MS = 250;
 const RETRY_MS = 1000;
+const VOTERS_POLL_MS = 2000;
 
 /** What the command that serves this page was told to watch. Without voters, the page simulates. */
-const Target = v.object({ voters: v.array(v.nullable(v.string())) });
+const Target = v.object({ voters: v.array(v.object({ id: v.number(), url: v.nullable(v.string()) })) });
+type Voters = v.InferOutput<typeof Target>['voters'];
 
 const Answer = v.union([
   v.object({ cursor: v.number(), reports: v.array(Report) }),
@@ -20,8 +22,8 @@ const SERVER_GONE =
 
 const sleep = (delayMs: number): Promise<void> => new Promise((resolve) => setTimeout(resolve, delayMs));
 
-/** The address of each voter's client port, by id. */
-export async function fetchVoters(): Promise<(string | null)[]> {
+/** The id of each voter, and the URL of its client port. */
+export async function fetchVoters(): Promise<Voters> {
   try {
     return v.parse(Target, await (await fetch('target.json')).json()).voters;
   } catch {
@@ -31,12 +33,13 @@ export async function fetchVoters(): Promise<(string | null)[]> {
 }
 
 /** Asks only after the last answer, and not from a hidden tab, so nothing can pile up anywhere. */
-async function follow(monitor: Monitor, id: ReplicaId): Promise<never> {
-  for (let cursor = 0; ; await sleep(POLL_MS)) {
+async function follow(monitor: Monitor, id: ReplicaId, removal: AbortSignal): Promise<void> {
+  for (let cursor = 0; !removal.aborted; await sleep(POLL_MS)) {
     if (document.hidden) continue;
     const body: unknown = await fetch(`reports?replica=${id}&cursor=${cursor}`)
       .then((response) => response.json())
       .catch(() => undefined);
+    if (removal.aborted) return;
     monitor.problem.set(body === undefined ? SERVER_GONE : undefined);
     const fallback = { absence: body === undefined ? { word: 'unseen' } : OTHER_VERSION };
     const parsed = v.safeParse(Answer, body);
@@ -52,9 +55,24 @@ async function follow(monitor: Monitor, id: ReplicaId): Promise<never> {
   }
 }
 
-export function watchVoters(monitor: Monitor, voters: readonly (string | null)[]): void {
-  for (const [id, address] of voters.entries()) {
-    monitor.board.update(id, { place: address?.replace(/^\w+:\/\//, '') });
-    void follow(monitor, id);
+/** Follows `first`, and from then on whoever the voters are. */
+export async function watchVoters(monitor: Monitor, first: Voters): Promise<never> {
+  const followed = new Map<ReplicaId, AbortController>();
+  for (let voters = first; ; await sleep(VOTERS_POLL_MS)) {
+    for (const { id, url } of voters) {
+      monitor.board.update(id, { place: url?.replace(/^\w+:\/\//, '') });
+      if (followed.has(id)) continue;
+      const removal = new AbortController();
+      followed.set(id, removal);
+      void follow(monitor, id, removal.signal);
+    }
+    for (const [id, removal] of followed) {
+      if (voters.some((voter) => voter.id === id)) continue;
+      removal.abort();
+      followed.delete(id);
+      monitor.board.remove(id);
+    }
+    const latest = document.hidden ? [] : await fetchVoters();
+    if (latest.length > 0) voters = latest;
   }
 }

@@ -12,7 +12,7 @@ import {
 import type { CheckedBackup } from '../../../actors/replica/log/backup.ts';
 import { isLoopback, memberName } from '../../address.ts';
 import type { Config } from '../../config/config.ts';
-import { folderOf, processOf } from '../../config/replica-options.ts';
+import { folderOf, processOf, type ReplicaNumber } from '../../config/replica-options.ts';
 import { syncFolder } from '../../store/data-folder.ts';
 import { DiskStore } from '../../store/disk-store.ts';
 import { print, withProgress } from '../output/terminal.ts';
@@ -21,18 +21,22 @@ import { whileLocked } from './folder.ts';
 
 /** The folder of one replica that is to hold the restored state. */
 interface Destination {
-  id: number;
+  id: ReplicaNumber;
   folder: string;
 }
 
 const isOccupied = ({ folder }: Destination): boolean => existsSync(folder) && readdirSync(folder).length > 0;
+const nameOf = (id: ReplicaNumber): string => (id === undefined ? 'the voter' : `replica ${id}`);
 const stagingOf = ({ folder }: Destination): string => `${folder}.restoring-${process.pid}`;
 
-/** The replicas asked for, or else those that can only be on this machine. */
+/** The replicas asked for, or else the voter at `Address`, or else those that can only be on this machine. */
 export function destinationsOf(config: Config, asked: number[] | undefined): Destination[] {
-  const ids = asked ?? config.processes.flatMap(({ host }, id) => (isLoopback(host) ? [id] : []));
+  const local = config.processes.flatMap(({ host }, id) => (isLoopback(host) ? [id] : []));
+  const ids: ReplicaNumber[] = asked ?? (config.address ? [undefined] : local);
   if (ids.length === 0) {
-    throw new ConfigurationError('Say which replica runs on this machine, with --replica <number>.');
+    throw new ConfigurationError(
+      'Say which replica runs on this machine, with --replica <number> or --address.',
+    );
   }
   return [...new Set(ids)].map((id) => {
     processOf(config, id);
@@ -58,7 +62,7 @@ export async function checkDestinations(
 }
 
 /** A replica that keeps its state in memory locks no folder, but it does hold its port. */
-async function checkStopped(config: Config, id: number): Promise<void> {
+async function checkStopped(config: Config, id: ReplicaNumber): Promise<void> {
   const address = processOf(config, id);
   const server = createServer((socket) => socket.destroy());
   try {
@@ -66,7 +70,7 @@ async function checkStopped(config: Config, id: number): Promise<void> {
     server.close();
   } catch (error) {
     if (Object(error).code !== 'EADDRINUSE') return;
-    const message = `${memberName(address)} is in use, so replica ${id} seems to be running. Stop it first; nothing was changed.`;
+    const message = `${memberName(address)} is in use, so ${nameOf(id)} seems to be running. Stop it first; nothing was changed.`;
     throw new NetworkError(message, { code: 'PORT_IN_USE' });
   }
 }
@@ -77,13 +81,17 @@ export async function seedDestinations(
   destinations: Destination[],
   backup: CheckedBackup,
 ): Promise<void> {
-  const claim = { members: config.processes.map(memberName), failureModel: config.failureModel };
+  const claimOf = ({ id }: Destination) => ({
+    id: id ?? 0,
+    members: (id === undefined ? [processOf(config, id)] : config.processes).map(memberName),
+    failureModel: config.failureModel,
+  });
   await withTemporary(destinations.map(stagingOf), async () => {
     for (const destination of destinations) {
       const store = new DiskStore(stagingOf(destination));
       await store.open();
-      const seeding = withProgress(`Writing replica ${destination.id}`, () =>
-        backup.seed(store, { ...claim, id: destination.id }),
+      const seeding = withProgress(`Writing ${nameOf(destination.id)}`, () =>
+        backup.seed(store, claimOf(destination)),
       );
       await seeding.finally(() => store.close());
     }
@@ -104,7 +112,7 @@ function swapIn(destination: Destination, aside: string): void {
   try {
     if (isOccupied(destination)) {
       renameSync(folder, aside);
-      print(`Moved the old data of replica ${id} to ${aside}.`);
+      print(`Moved the old data of ${nameOf(id)} to ${aside}.`);
     } else if (existsSync(folder)) {
       rmdirSync(folder);
     }

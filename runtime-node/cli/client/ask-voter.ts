@@ -2,7 +2,8 @@ import { once } from 'node:events';
 import { get as httpGet, type IncomingMessage } from 'node:http';
 import { get as httpsGet } from 'node:https';
 import * as v from 'valibot';
-import { AccessDeniedError, messageOf, NetworkError, PaxosStmError } from '../../../actors/errors.ts';
+import { AccessDeniedError, NetworkError, PaxosStmError } from '../../../actors/errors.ts';
+import { reasonOf, TLS_FAILED } from '../../../actors/link/connect-failure.ts';
 import type { ClientSettings } from './target.ts';
 
 const MAX_ANSWER_CHARACTERS = 64 * 1024;
@@ -58,8 +59,8 @@ function explain(error: unknown, { timeoutMs }: ClientSettings): PaxosStmError {
   if (code === 'ECONNREFUSED') return new NetworkError('Nothing listens there.');
   if (code === 'ABORT_ERR') return new NetworkError(`No answer came in ${timeoutMs / 1000} s.`);
   if (code === 'ECONNRESET') return new NetworkError('It hung up. Check the port, and whether it uses TLS.');
-  const why = messageOf(error).trim() || code;
-  return /certificate|ssl/i.test(why)
-    ? new NetworkError(`TLS failed: ${why}. Check TLSCAFile.`, { code: 'TLS_FAILED' })
+  const why = reasonOf(error);
+  return why.startsWith(TLS_FAILED)
+    ? new NetworkError(`${why}. Check TLSCAFile.`, { code: 'TLS_FAILED' })
     : new NetworkError(`It cannot be reached: ${why}.`);
 }

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import type { Config } from '../../config/config.ts';
-import { type ConfigFlags, configOption, DEFAULT_CONFIG_FILE } from '../arguments.ts';
+import { type ConfigFlags, configOption } from '../arguments.ts';
 import { printJson, tell } from '../output/terminal.ts';
 
 const HIDDEN = '(hidden)';
@@ -13,7 +13,7 @@ export function register(program: Command): void {
     .action(showConfig);
 }
 
-async function showConfig({ config: file = DEFAULT_CONFIG_FILE }: ConfigFlags): Promise<void> {
+async function showConfig({ config: file }: ConfigFlags): Promise<void> {
   const { loadConfig } = await import('../../config/config.ts');
   const { credentialsOf, missingSecretIn, peerOf } = await import('../../config/replica-options.ts');
   const config = loadConfig(file);
@@ -21,13 +21,20 @@ async function showConfig({ config: file = DEFAULT_CONFIG_FILE }: ConfigFlags): 
   // Only a warning, because the secret may well be given to the replicas alone.
   const missingSecret = missingSecretIn(config) ?? [];
   for (const warning of config.warnings.concat(missingSecret)) tell(`warning: ${warning}`);
-  printJson({ peers: config.processes.map(peerOf), ...shownPartOf(config) });
+  const { processes, address, join } = config;
+  const addresses = {
+    peers: processes.map(peerOf),
+    address: address ? peerOf(address) : null,
+    join: join.map(peerOf),
+  };
+  printJson({ ...addresses, ...shownPartOf(config) });
 }
 
-function shownPartOf({ tls, secret, ...config }: Config): object {
+function shownPartOf({ tls, secret, previousSecret, ...config }: Config): object {
   return {
     failureModel: config.failureModel,
     logPath: config.logPath,
+    dataDir: config.dataDir ?? null,
     ...config.tuning,
     maxStateBytes: config.maxStateBytes ?? null,
     bootstrap: config.bootstrap,
@@ -36,6 +43,7 @@ function shownPartOf({ tls, secret, ...config }: Config): object {
     maxClients: config.maxClients ?? null,
     origins: config.origins ?? null,
     secret: secret === undefined ? null : HIDDEN,
+    previousSecret: previousSecret === undefined ? null : HIDDEN,
     readTokens: config.readTokens.map(() => HIDDEN),
     writeTokens: config.writeTokens.map(() => HIDDEN),
     tls: tls.key ? { keyFile: tls.key.path, certFile: tls.cert?.path, caFile: tls.ca?.path ?? null } : null,

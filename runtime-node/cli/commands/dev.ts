@@ -34,7 +34,7 @@ async function develop(
   const { serveVisualizer } = await import('../page/server.ts');
   const interrupted = interruption();
   const cluster = new DevCluster(flags);
-  const relay = new Relay(cluster.urls, { token: '', ca: undefined });
+  const relay = new Relay(cluster.urls.entries(), { token: '', ca: undefined });
   const server = await serveVisualizer(flags.port, relay);
   const work = async (): Promise<void> => {
     print(`The cluster is shown at ${server.url}`);

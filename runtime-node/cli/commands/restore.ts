@@ -2,10 +2,10 @@ import { statSync } from 'node:fs';
 import { resolve } from 'node:path';
 import type { Command } from 'commander';
 import type { CheckedBackup } from '../../../actors/replica/log/backup.ts';
-import { type ConfigFlags, configOption, DEFAULT_CONFIG_FILE, replicaNumber } from '../arguments.ts';
+import { type AddressFlags, addAddressOptions, configOption, replicaNumber } from '../arguments.ts';
 import { print } from '../output/terminal.ts';
 
-interface Flags extends ConfigFlags {
+interface Flags extends AddressFlags {
   replica?: number[];
   force?: boolean;
   check?: boolean;
@@ -13,8 +13,7 @@ interface Flags extends ConfigFlags {
 
 export function register(program: Command): void {
   const addReplica = (text: string, earlier: number[] = []): number[] => [...earlier, replicaNumber(text)];
-  program
-    .command('restore')
+  addAddressOptions(program.command('restore'))
     .description('prepare a new cluster from a backup, or from a surviving data folder')
     .argument('<source>', "a backup file, or a stopped replica's data folder")
     .addOption(configOption())
@@ -29,9 +28,9 @@ async function restore(source: string, flags: Flags): Promise<void> {
     const { slot, stateHash } = await read(resolve(source));
     return print(`This would restore the state at slot ${slot}, with the hash ${stateHash}.`);
   }
-  const { loadConfig } = await import('../../config/config.ts');
+  const { voterConfigOf } = await import('../voter-config.ts');
   const { checkDestinations, destinationsOf, seedDestinations } = await import('../backup/seeding.ts');
-  const config = loadConfig(flags.config ?? DEFAULT_CONFIG_FILE);
+  const config = voterConfigOf(flags, flags.replica !== undefined);
   const destinations = destinationsOf(config, flags.replica);
   await checkDestinations(config, destinations, flags.force ?? false);
   const backup = await read(resolve(source));
@@ -39,6 +38,11 @@ async function restore(source: string, flags: Flags): Promise<void> {
 
   print(`Restored the state at slot ${backup.slot}, with the hash ${backup.stateHash}, in:`);
   for (const { folder } of destinations) print(`  ${folder}`);
+  if (destinations.some(({ id }) => id === undefined)) {
+    return print(
+      'Now start this voter, which founds a new cluster of one. Others join it with empty data folders.',
+    );
+  }
   if (destinations.length < config.processes.length) {
     print('Every other replica needs an empty data folder, or a restore of this same state.');
   }

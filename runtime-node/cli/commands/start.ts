@@ -1,16 +1,15 @@
 import type { Command } from 'commander';
-import { configOption, replicaNumber } from '../arguments.ts';
+import { addJoinOptions, configOption, replicaNumber } from '../arguments.ts';
 
 export function register(program: Command): void {
-  program
-    .command('start')
+  addJoinOptions(program.command('start'))
     .description('run one of the replicas, with no program of its own')
-    .argument('<replica>', 'the N of its process.N line', replicaNumber)
+    .argument('[replica]', 'the N of its process.N line, unless it has an address', replicaNumber)
     .addOption(configOption())
     .action(start);
 }
 
-async function start(id: number, _flags: object, command: Command): Promise<void> {
+async function start(id: number | undefined, _flags: object, command: Command): Promise<void> {
   const [{ hostReplica }, { PaxosSTM }] = await Promise.all([
     import('../hosting/host.ts'),
     import('../../paxos-stm.ts'),

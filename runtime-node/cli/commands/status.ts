@@ -2,6 +2,7 @@ import type { Command } from 'commander';
 import { majorityOf } from '../../../machines/vocabulary.ts';
 import { addClientOptions, type ClientFlags } from '../arguments.ts';
 import type { StatusReport } from '../client/survey.ts';
+import { tableOf } from '../output/table.ts';
 import { print, printJson } from '../output/terminal.ts';
 
 const HEADINGS = [
@@ -42,7 +43,7 @@ async function showStatus(flags: ClientFlags & { json?: boolean }): Promise<void
   }
 }
 
-function rowOf({ id, url, status, error }: StatusReport): string[] {
+function rowOf({ id, url, status, error }: StatusReport): unknown[] {
   const phase = status?.phase ?? (error?.code === 'NETWORK_FAILED' ? 'unreachable' : 'refused');
   const facts = [
     status?.role,
@@ -52,7 +53,7 @@ function rowOf({ id, url, status, error }: StatusReport): string[] {
     status?.commits,
     status?.aborts,
   ];
-  return [id, url, phase, ...facts].map((cell) => String(cell ?? '-'));
+  return [id, url, phase, ...facts];
 }
 
 function clustersIn(reports: StatusReport[]): Set<string> {
@@ -61,10 +62,4 @@ function clustersIn(reports: StatusReport[]): Set<string> {
       status?.clusterId ? `Cluster ${status.clusterId}, ${status.failureModel}.` : [],
     ),
   );
-}
-
-function tableOf(rows: string[][]): string[] {
-  const widths = HEADINGS.map((_, column) => Math.max(...rows.map((row) => row[column]?.length ?? 0)));
-  const padded = rows.map((row) => row.map((cell, column) => cell.padEnd(widths[column] ?? 0)));
-  return padded.map((row) => row.join('  ').trimEnd());
 }

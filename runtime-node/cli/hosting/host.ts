@@ -1,15 +1,15 @@
 import type { Command } from 'commander';
 import type { Logger } from '../../../actors/ports.ts';
 import type { Stm } from '../../../actors/replica/api/stm.ts';
-import { loadConfig } from '../../config/config.ts';
-import { voterOptionsOf } from '../../config/replica-options.ts';
+import { type ReplicaNumber, voterOptionsOf } from '../../config/replica-options.ts';
 import { type ReplicaOptions, roleOf } from '../../options.ts';
 import { prepareLaunch } from '../../paxos-stm.ts';
-import { type ConfigFlags, DEFAULT_CONFIG_FILE, logLevelOf } from '../arguments.ts';
+import { type AddressFlags, logLevelOf } from '../arguments.ts';
 import { EXIT, exitCodeOf } from '../exit-codes.ts';
 import { createLogger } from '../output/logger.ts';
 import { tell, tellError } from '../output/terminal.ts';
 import { STOP_SIGNALS } from '../signals.ts';
+import { voterConfigOf } from '../voter-config.ts';
 
 /** How long a program that listens for the signal itself keeps its replica, to finish its work. */
 const GRACE_MS = 5000;
@@ -19,11 +19,12 @@ const STOP_TIMEOUT_MS = 30_000;
 
 /** The codes with which calls reject when their replica stops under them. */
 const INTERRUPTIONS = ['NOT_RUNNING', 'OUTCOME_UNKNOWN'];
+const ENDS_BY_ITSELF = ['failed', 'removed'];
 
-/** Configures this process as voter `id`, runs `program` in it, and sees to how the process ends. */
-export function hostReplica(id: number, command: Command, program: () => Promise<unknown>): void {
+/** Configures this process as a voter, runs `program` in it, and sees to how the process ends. */
+export function hostReplica(id: ReplicaNumber, command: Command, program: () => Promise<unknown>): void {
   const logger = createLogger(logLevelOf(command, 'info'));
-  const config = loadConfig(command.opts<ConfigFlags>().config ?? DEFAULT_CONFIG_FILE);
+  const config = voterConfigOf(command.opts<AddressFlags>(), id !== undefined);
   for (const warning of config.warnings) logger.warn({}, warning);
   const options = { ...voterOptionsOf(config, id), logger };
   // The program would otherwise be the one to hear that they are wrong.
@@ -58,8 +59,10 @@ class Host {
   #adopt(stm: Stm): void {
     this.#stm = stm;
     stm.onStatus(({ phase }) => {
-      // Every call on a failed replica rejects with the cause, even if the program has caught that already.
-      if (phase === 'failed') setImmediate(() => stm.atomic(() => {}).catch((cause) => this.#fail(cause)));
+      // Every call on a replica that has ended rejects with the cause, even if the program has caught that
+      // already. A removed voter stays a little, until the others can do without it, and till then reads succeed.
+      if (ENDS_BY_ITSELF.includes(phase))
+        setImmediate(() => stm.atomic(() => {}).catch((cause) => this.#fail(cause)));
     });
   }
 
@@ -73,7 +76,7 @@ class Host {
 
   #onError(error: unknown): void {
     const isInterruption = INTERRUPTIONS.includes(Object(error).code);
-    const isExplained = this.#isEnding || this.#stm?.status().phase === 'failed';
+    const isExplained = this.#isEnding || ENDS_BY_ITSELF.includes(this.#stm?.status().phase ?? '');
     if (!(isInterruption && isExplained)) this.#fail(error);
   }
 

@@ -33,7 +33,7 @@ export function tellError(error: unknown): void {
   const text = isOurs ? messageOf(error) : inspect(error);
   tell(text.replace(isOurs ? /^/gm : /^/, 'error: '));
   if (/\bdataDir\b/.test(text) && isOurs)
-    tell('In paxos.properties, dataDir is LogPath and the replica number.');
+    tell('In paxos.properties, dataDir is DataDir, or else LogPath and the replica number.');
 }
 
 export function formatBytes(bytes: number): string {

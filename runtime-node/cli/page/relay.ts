@@ -1,6 +1,7 @@
 import * as v from 'valibot';
 import { PaxosStmError } from '../../../actors/errors.ts';
 import { askVoter } from '../client/ask-voter.ts';
+import { type CurrentVoter, currentVoters } from '../client/current-voters.ts';
 import { type StatusReport, unavailableBecause } from '../client/survey.ts';
 import type { ClientSettings, Target } from '../client/target.ts';
 
@@ -10,7 +11,7 @@ const POLL_TIMEOUT_MS = 3000;
 
 /** The page checks the reports themselves. */
 const answerSchema = v.object({
-  id: v.number(),
+  id: v.nullable(v.number()),
   clientPorts: v.array(v.nullable(v.string())),
   cursor: v.number(),
   reports: v.array(v.unknown()),
@@ -22,11 +23,18 @@ const ask = (url: string, cursor: number, settings: ClientSettings) =>
 /** Fetches reports on the page's behalf, so that the token stays in this process. */
 export class Relay {
   /** The URL of each voter's client port, by id. */
-  readonly voters: readonly (string | null)[];
+  #urls: Map<number, string | null>;
+  /** The URLs as the voters last gave them. */
+  #named = new Map<number, CurrentVoter['url']>();
+  #epoch = 0;
+  #refreshing: Promise<void> | undefined;
   readonly #settings: ClientSettings;
 
-  constructor(voters: readonly (string | null)[], { token, ca }: Pick<ClientSettings, 'token' | 'ca'>) {
-    this.voters = voters;
+  constructor(
+    urls: Iterable<[id: number, url: string | null]>,
+    { token, ca }: Pick<ClientSettings, 'token' | 'ca'>,
+  ) {
+    this.#urls = new Map(urls);
     this.#settings = { token, ca, timeoutMs: POLL_TIMEOUT_MS };
   }
 
@@ -44,20 +52,52 @@ export class Relay {
     const first = answers.find((answer) => answer !== undefined);
     if (!first) throw unavailableBecause('No replica can be watched.', failures);
     const { protocol } = new URL(first.url);
-    const voters = first.clientPorts.map(
-      (address, id) =>
-        answers.find((answer) => answer?.id === id)?.url ??
-        target.voters.find((voter) => voter.id === id)?.url ??
-        (address && `${protocol}//${address}`),
+    const current = await currentVoters([first.url], target);
+    // Release 1 has only the list of client ports, and its voters never change.
+    const named =
+      current?.voters ??
+      first.clientPorts.map((address, id) => ({ id, url: address && `${protocol}//${address}` }));
+    // The user's own URLs come first, as they may lead through a proxy.
+    const givenFor = (id: number): string | undefined =>
+      answers.find((answer) => answer?.id === id)?.url ??
+      (current?.epoch ? undefined : target.voters.find((voter) => voter.id === id)?.url);
+    return new Relay(
+      named.map(({ id, url }) => [id, givenFor(id) ?? url ?? null]),
+      target,
     );
-    return new Relay(voters, target);
+  }
+
+  /** The voters as last heard of. Each call also asks them for news, which a later one returns. */
+  voters(): { id: number; url: string | null }[] {
+    this.#refreshing ??= this.#refresh().finally(() => {
+      this.#refreshing = undefined;
+    });
+    return Array.from(this.#urls, ([id, url]) => ({ id, url }));
+  }
+
+  async #refresh(): Promise<void> {
+    const current = await currentVoters(
+      [...this.#urls.values()].flatMap((url) => url ?? []),
+      this.#settings,
+    );
+    if (!current || current.epoch < this.#epoch) return;
+    // A URL stays until its voter names another, since the user's may differ from the voter's own.
+    const urlOf = ({ id, url }: CurrentVoter): string | null => {
+      const hasMoved = this.#named.has(id) && this.#named.get(id) !== url;
+      return (hasMoved ? (url ?? this.#urls.get(id)) : (this.#urls.get(id) ?? url)) ?? null;
+    };
+    this.#epoch = current.epoch;
+    this.#urls = new Map(current.voters.map((voter) => [voter.id, urlOf(voter)]));
+    this.#named = new Map(current.voters.map(({ id, url }) => [id, url]));
   }
 
   /** Never rejects: a voter that cannot be asked is something for the page to show. */
   async read(id: number, cursor: number): Promise<object> {
-    const url = this.voters[id];
+    const url = this.#urls.get(id);
     if (!url)
-      return { absence: { word: 'unseen', detail: 'It has no client port, so it cannot be watched.' } };
+      return {
+        absence: { word: 'unseen', detail: 'No client port of it is known, so it cannot be watched.' },
+      };
     try {
       return await ask(url, cursor, this.#settings);
     } catch (error) {

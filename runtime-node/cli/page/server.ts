@@ -53,7 +53,7 @@ async function replyTo(request: IncomingMessage, files: Map<string, Reply>, rela
   if (!url || !isLoopback(url.hostname)) return json(403, { error: `Open this as ${HOST} or localhost.` });
   if (request.method !== 'GET') return json(405, { error: 'Use GET.' }, { allow: 'GET' });
   const numberIn = (name: string): number => Number(url.searchParams.get(name));
-  if (url.pathname === '/target.json') return json(200, { voters: relay?.voters ?? [] });
+  if (url.pathname === '/target.json') return json(200, { voters: relay?.voters() ?? [] });
   if (url.pathname === '/reports' && relay)
     return json(200, await relay.read(numberIn('replica'), numberIn('cursor')));
   return files.get(url.pathname) ?? json(404, { error: 'There is no such page.' });

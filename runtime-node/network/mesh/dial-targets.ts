@@ -1,6 +1,6 @@
 import type { Roster } from '../../../actors/ports.ts';
+import { EMBEDDED } from '../../../actors/replica/storage/identity.ts';
 import type { ReplicaId } from '../../../machines/vocabulary.ts';
-import { EMBEDDED_MEMBER } from '../../address.ts';
 import { dialsFirst } from './link-rules.ts';
 
 /** An address at which a link is wanted. */
@@ -29,6 +29,6 @@ export function dialTargets(
     .filter((hint) => !voters.some(({ address }) => address === hint))
     .map((address) => ({ address, id: null, isUrgent: isJoining }));
   return [...missing, ...(isJoining || missing.length > 0 ? unlisted : [])].filter(
-    ({ address }) => address !== own.address && address !== EMBEDDED_MEMBER,
+    ({ address }) => address !== own.address && address !== EMBEDDED,
   );
 }

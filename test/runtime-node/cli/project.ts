@@ -65,6 +65,7 @@ export function installPackage() {
     symlinkSync(join(home, 'node_modules'), join(folder, 'node_modules'), 'junction');
     const bin = join(installed(), 'dist', 'runtime-node', 'cli', 'main.js');
     const project = {
+      bin,
       peers: await freePeers(voters),
       env: {},
       path: (...names) => join(folder, ...names),

@@ -41,6 +41,7 @@ describe('usage', () => {
       [['strat', 0], 'Did you mean start?'],
       [['start', 'one'], 'A replica number is'],
       [['start', 1], 'has no process.1'],
+      [['start', 0, '--join', 'localhost:1'], 'cannot go with a replica number'],
       [['start', 0, '--log-level', 'loud'], 'Allowed choices'],
       [['run', 'none.ts', 0], 'There is no file'],
     ]) {
@@ -85,6 +86,25 @@ describe('run', () => {
       args: ['first', '-x', 'a b', '--size=3', '--config', 'own'],
     });
     expect(existsSync(path('paxos-stm-data', '0'))).toBe(true);
+  });
+
+  test('flags that begin with -V reach the program, and so does --address after a replica number', async () => {
+    const { cli, peers } = await withApp('console.log(process.argv.slice(2).join(" "));');
+    const numbered = await cli(
+      '--log-level',
+      'silent',
+      'run',
+      'app.js',
+      0,
+      '-Verbose',
+      '-V',
+      '--address',
+      'own',
+    );
+    expect(numbered).toMatchObject({ code: 0, stdout: '-Verbose -V --address own\n' });
+    const addressed = await cli('run', 'app.js', '--address', peers[0], '-Verbose', '--', '7', '--join');
+    expect(addressed).toMatchObject({ code: 0, stdout: '-Verbose 7 --join\n' });
+    expect((await cli('-V')).stdout).toBe(`${manifest.version}\n`);
   });
 
   test('SIGINT stops a busy program cleanly', async () => {

@@ -75,6 +75,47 @@ describe('a file as people save it', () => {
   });
 });
 
+test.each([
+  ['LogPath = data\\ \nWindowSize = 3', 'data '],
+  ['LogPath = data\\   \nWindowSize = 3', 'data '],
+  ['LogPath = da\\\n  ta\\ \nWindowSize = 3', 'data '],
+  ['LogPath = data\\\\ \nWindowSize = 3', 'data\\'],
+])('an escaped space does not take the next line with it: %j', (lines, name) => {
+  const { logPath, folder, tuning } = load(ONE + lines);
+  expect([logPath, tuning.windowSize]).toEqual([join(folder, name), 3]);
+});
+
+describe('a voter with an address', () => {
+  test('needs no process lines, and has the folder of an embedded replica unless it is given one', () => {
+    const lines = 'Address = localhost:2021:3001\nJoin = localhost:2022, localhost:2023:3003\n';
+    const config = load(`${lines}Secret = new\nPreviousSecretFile = old`, {}, { old: 'old\n' });
+    expect(voterOptionsOf(config, undefined)).toMatchObject({
+      address: 'localhost:2021:3001',
+      join: ['localhost:2022', 'localhost:2023:3003'],
+      dataDir: join(config.folder, 'paxos-stm-data', '0'),
+      secret: 'new',
+      previousSecret: 'old',
+    });
+    expect(voterOptionsOf(load(lines, { PAXOS_STM_DATA_DIR: 'x' }), undefined).dataDir).toBe(resolve('x'));
+  });
+
+  test('has its mistakes named', () => {
+    const errorIn = (lines, id = undefined) => errorOf(() => voterOptionsOf(load(lines), id));
+    expect(errorIn('Address = localhost:1\nJoin = localhost')).toContain(
+      'line 2: Join: The address "localhost"',
+    );
+    expect(errorIn('Address = localhost:1\nJion = localhost:2')).toContain('Did you mean Join?');
+    expect(errorIn('Address = localhost:1\nJoin = 192.168.1.5:1')).toMatch(/line 2: .*PAXOS_STM_SECRET/);
+    expect(errorIn('Address = localhost:1', 0)).toContain('leave the number out');
+    expect(errorIn('Join = localhost:1')).toContain('give --address');
+  });
+
+  test('leaves a file with process lines as it was read before', () => {
+    const config = load(`${ONE}DataDir = other\nLogin = me`);
+    expect(voterOptionsOf(config, 0).dataDir).toBe(join(config.folder, 'paxos-stm-data', '0'));
+  });
+});
+
 describe("JPaxos's keys", () => {
   test.each([
     ['', 'FullStableStorage'],

@@ -305,16 +305,25 @@ describe('HTTP', () => {
   });
 
   test('/status and /metrics need read access', async () => {
-    const { url } = await openPort({ authorize });
+    const voters = [0, null, 12].map((lag, id) => ({ id, lag }));
+    const { url } = await openPort({ authorize, voters });
     const ask = (path, token) =>
       fetch(url + path, { headers: token ? { authorization: `Bearer ${token}` } : {} });
-    for (const path of ['/status', '/metrics']) {
+    for (const path of ['/status', '/metrics', '/voters']) {
       expect([(await ask(path)).status, (await ask(path, 'x')).status]).toEqual([403, 403]);
     }
     expect(await (await ask('/status', 'r')).json()).toMatchObject({ phase: 'running', applied: 7 });
     const lines = (await (await ask('/metrics', 'r')).text()).split('\n');
     expect(lines).toContain('# TYPE paxos_stm_commits_total counter');
     expect(lines).toContain('paxos_stm_commits_total 5');
+    expect(lines.filter((line) => line.startsWith('paxos_stm_voter'))).toEqual([
+      'paxos_stm_voters 3',
+      'paxos_stm_voter_up{voter="0"} 1',
+      'paxos_stm_voter_up{voter="1"} 0',
+      'paxos_stm_voter_up{voter="2"} 1',
+      'paxos_stm_voter_lag_slots{voter="0"} 0',
+      'paxos_stm_voter_lag_slots{voter="2"} 12',
+    ]);
     expect(lines).toContain('paxos_stm_links{port="client"} 0');
   });
 

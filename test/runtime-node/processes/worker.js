@@ -1,5 +1,6 @@
 // A program for `paxos-stm run`. It appends names to a shared list, and obeys one order per line of input.
 // Given the URLs of client ports after its name, it runs under plain Node as a non-voter.
+// Given a folder in EMBEDDED_DIR, it runs under plain Node as an embedded replica.
 import { existsSync } from 'node:fs';
 import { createInterface } from 'node:readline';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -10,7 +11,11 @@ const PAUSE_MS = 20;
 const [life, ...connect] = process.argv.slice(2);
 
 const onError = ({ code, message }) => console.error(code, message);
-const stm = connect.length > 0 ? createReplica({ connect, onError }) : PaxosSTM.getInstance();
+const stm = process.env.EMBEDDED_DIR
+  ? createReplica({ dataDir: process.env.EMBEDDED_DIR })
+  : connect.length > 0
+    ? createReplica({ connect, onError })
+    : PaxosSTM.getInstance();
 // No public call tells of snapshots. Both releases have this module, in different folders, and this effect.
 const stmModule = ['../actors/replica/api/stm.js', '../actors/replica/stm.js']
   .map((path) => new URL(path, import.meta.resolve('paxos-stm/node')))
