@@ -84,9 +84,10 @@ export const proposer = proposerRules.createMachine({
         ],
         handOverWanted: { guard: 'hasLeader', actions: 'askLeaderToHandOver' },
         commit: [
+          // Any sooner, its own campaign could depose a successor that is merely slow.
           {
             guard: and(['senderResigns', 'comesFromCurrentLeader', 'namesAnotherSuccessor']),
-            actions: ['noteResignation', 'forgetLeader', 'backOff'],
+            actions: ['noteResignation', 'forgetLeader', 'windUp'],
           },
           {
             guard: and(['senderResigns', 'comesFromCurrentLeader']),

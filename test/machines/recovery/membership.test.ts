@@ -272,6 +272,20 @@ describe('the leadership', () => {
     expect(await logAt(cluster, 0)).toEqual(items);
   });
 
+  test('stays with a successor whose election takes several ticks', async () => {
+    const cluster = await clusterWithLog({ voters: 5 });
+    for (const id of range(5)) cluster.disk(id).syncMs = [5, 120];
+    cluster.network.faults = { ...cluster.network.faults, delayMs: [1, 60] };
+    const finish = load(cluster, () => 2);
+    for (const id of [4, 3, 1, 4, 3, 1]) {
+      await cluster.settle(cluster.stm(1).transferLeadership(id));
+      const { ballot } = cluster.stm(1).status();
+      await cluster.run(900);
+      expect(cluster.stm(1).status()).toMatchObject({ leader: id, ballot });
+    }
+    await finish();
+  });
+
   test('goes to the follower that is furthest along, and never to one that is down', async () => {
     const cluster = await clusterWithLog();
     const [leader, slow, quick] = byRole(cluster);

@@ -66,4 +66,12 @@ export const MUTANTS = [
       'isMajority(context, context.supporters.length)',
     ]),
   ]),
+  ...caughtBy('test/machines/recovery/membership.test.ts', [
+    mutant(
+      'successor-is-rushed',
+      'The other voters campaign while the named successor is still being elected.',
+      'machines/proposer/proposer.ts',
+      ["['noteResignation', 'forgetLeader', 'windUp']", "['noteResignation', 'forgetLeader', 'backOff']"],
+    ),
+  ]),
 ];
