@@ -28,6 +28,13 @@ for (const name of MACHINE_NAMES) {
     listenersByType.set(type, [...(listenersByType.get(type) ?? []), name]);
 }
 
+/**
+ * Every voter tells every other its progress at each tick, which seldom concerns any machine but the learner.
+ * Asking whether a transition would take it costs far less than a step without one.
+ */
+const mayMatter = (name: MachineName, actor: AnyActorRef, event: ReplicaEvent): boolean =>
+  event.type !== 'progress' || name === 'learner' || actor.getSnapshot().can(event);
+
 /** Hears that `machine` has handled `event`. It runs outside any action, and may dispatch. */
 export type StepHandler = (machine: MachineName, event: ReplicaEvent, effects: readonly Effect[]) => void;
 
@@ -63,7 +70,7 @@ export class MachineSystem {
     for (const name of listenersByType.get(event.type) ?? []) {
       const effects: Effect[] = [];
       this.#effects = effects;
-      this.#actors[name].send(event);
+      if (mayMatter(name, this.#actors[name], event)) this.#actors[name].send(event);
       if (this.#crash) throw this.#crash.error;
       this.#onStep(name, event, effects);
     }
