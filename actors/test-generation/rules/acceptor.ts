@@ -9,13 +9,17 @@ import {
 } from '../../../machines/events.ts';
 import { LOOKAHEAD_SLOTS, type Vote } from '../../../machines/vocabulary.ts';
 import { type Rulebook, ruleMakers } from '../rulebook.ts';
+import { epochOf } from './changes.ts';
 import { ownerOf } from './common.ts';
 
 export interface AcceptorFacts {
   life: string;
-  /** The slot that its welcome named; `null` while it has had none. */
-  mustLearn: number | null;
+  /** The epoch of its welcome, and the slot that it named. `null` while it has none that holds. */
+  welcome: { epoch: number; through: number } | null;
   learned: number;
+  /** The slot that ended each epoch before the one that its log has reached. */
+  endSlots: number[];
+  isRemoved: boolean;
   isVoting: boolean;
   /** The ballot and votes that it has written down, leaving out decided slots. */
   promised: number;
@@ -32,22 +36,40 @@ export interface AcceptorFacts {
 }
 
 const takesWelcome = (facts: AcceptorFacts, { trust }: EventOf<'welcomed'>): boolean =>
-  !facts.isVoting && (facts.mustLearn === null || trust.ballot > facts.promised);
+  !facts.isVoting && (!facts.welcome || trust.ballot > facts.promised);
+
+const takesPartIn = ({ isVoting, endSlots }: AcceptorFacts, ballot: number): boolean =>
+  isVoting && epochOf(ballot) === endSlots.length;
+
+/** The welcome that it has once the event is taken into account, whether or not that holds. */
+function welcomeAfter(facts: AcceptorFacts, event: ReplicaEvent): AcceptorFacts['welcome'] {
+  if (event.type !== 'welcomed' || !takesWelcome(facts, event)) return facts.welcome;
+  return { epoch: epochOf(event.trust.ballot), through: event.trust.through };
+}
+
+/** A welcome holds beyond its epoch only if that epoch ends after the slot that it names. */
+const hasLapsed = (welcome: AcceptorFacts['welcome'], { endSlots }: AcceptorFacts): boolean =>
+  welcome !== null && (endSlots[welcome.epoch] ?? Infinity) <= welcome.through;
 
 function deservesPromise(facts: AcceptorFacts, prepare: EventOf<'prepare'>): boolean {
-  if (!facts.isVoting || prepare.life !== facts.life || prepare.decided < facts.learned) return false;
+  if (!takesPartIn(facts, prepare.ballot)) return false;
+  if (prepare.life !== facts.life || prepare.decided < facts.learned) return false;
   const isRepeat = prepare.ballot === facts.promised && prepare.campaign === facts.campaign;
   return prepare.ballot > prepare.promised && (isRepeat || prepare.promised === facts.promised);
 }
 
 const deservesVote = (facts: AcceptorFacts, { ballot, slot }: EventOf<'accept'>): boolean =>
-  facts.isVoting &&
+  takesPartIn(facts, ballot) &&
   ballot >= facts.promised &&
   slot > facts.learned &&
   slot - facts.learned <= LOOKAHEAD_SLOTS;
 
 const hasVoted = ({ votes }: AcceptorFacts, { slot, ballot }: Omit<Vote, 'value'>): boolean =>
   votes.some((vote) => vote.slot === slot && vote.ballot === ballot);
+
+/** Saying again what it did in an epoch that has ended since is no new vote. */
+const standsByVote = (facts: AcceptorFacts, accept: EventOf<'accept'>): boolean =>
+  facts.isVoting && accept.ballot >= facts.promised && hasVoted(facts, accept);
 
 const keepsOut = ({ reservedTicks, promised }: AcceptorFacts, candidate: number): boolean =>
   reservedTicks > 1 && candidate !== ownerOf(promised);
@@ -77,7 +99,8 @@ function answerDue(facts: AcceptorFacts, request: ReplicaEvent): Effect | false 
   if (request.type !== 'prepare' && request.type !== 'accept') return false;
   const { from, ballot } = request;
   return request.type === 'accept'
-    ? deservesVote(facts, request) && send(from, { type: 'accepted', ballot, slot: request.slot })
+    ? (deservesVote(facts, request) || standsByVote(facts, request)) &&
+        send(from, { type: 'accepted', ballot, slot: request.slot })
     : deservesPromise(facts, request) &&
         send(from, { type: 'promise', campaign: request.campaign, votes: facts.votes });
 }
@@ -102,8 +125,10 @@ const { must } = ruleMakers<AcceptorFacts>();
 export const acceptorRules: Rulebook<AcceptorInput, AcceptorFacts> = {
   begin: ({ life }) => ({
     life,
-    mustLearn: null,
+    welcome: null,
     learned: 0,
+    endSlots: [],
+    isRemoved: false,
     isVoting: false,
     promised: 0,
     votes: [],
@@ -117,12 +142,14 @@ export const acceptorRules: Rulebook<AcceptorInput, AcceptorFacts> = {
 
   record(facts, event, effects) {
     const answer = answerDue(facts, event);
+    const welcome = welcomeAfter(facts, event);
     if (event.type === 'welcomed' && takesWelcome(facts, event)) {
       facts.promised = event.trust.ballot;
-      facts.mustLearn = event.trust.through;
       facts.votes.push(...event.votes);
     }
     if (event.type === 'decided' || event.type === 'installed') facts.learned = event.slot;
+    if (event.type === 'reconfigured')
+      Object.assign(facts, { endSlots: event.endSlots, isRemoved: event.isRemoved });
     if (event.type === 'tick') recordTick(facts);
     if (event.type === 'stored') facts.stored = event.write;
     for (const effect of effects) if (effect.type === 'store') noteWrite(facts, effect.entry);
@@ -135,7 +162,11 @@ export const acceptorRules: Rulebook<AcceptorInput, AcceptorFacts> = {
     }
     facts.owed = facts.owed.filter(({ write }) => write > facts.stored);
     facts.votes = facts.votes.filter(({ slot }) => slot > facts.learned);
-    facts.isVoting ||= facts.mustLearn !== null && facts.learned >= facts.mustLearn;
+    facts.welcome = facts.isRemoved || hasLapsed(welcome, facts) ? null : welcome;
+    facts.isVoting =
+      facts.welcome !== null &&
+      facts.learned >= facts.welcome.through &&
+      facts.endSlots.length >= facts.welcome.epoch;
   },
 
   rules: [
@@ -146,12 +177,18 @@ export const acceptorRules: Rulebook<AcceptorInput, AcceptorFacts> = {
         takesWelcome(before, event) && !event.isStored && write(before, { type: 'trusted', ...event.trust }),
     ),
     must(
-      'starts to vote once it has learned every slot that its welcome names',
+      'starts to vote once its log has reached the slot and the epoch of its welcome, unless it is removed',
       'any',
       ({ before, after }) => after.isVoting && !before.isVoting && [tell({ type: 'voting' })],
     ),
     must(
-      'promises a higher ballot if its life and promise are as they were at its grant',
+      'gives up a welcome whose epoch ended in a slot that it had to learn',
+      ['welcomed', 'reconfigured'],
+      ({ event, before, after }) =>
+        !after.isRemoved && hasLapsed(welcomeAfter(before, event), after) && [tell({ type: 'trustLapsed' })],
+    ),
+    must(
+      'promises a higher ballot of its epoch if its life and promise are as they were at its grant',
       'prepare',
       ({ event, before }) =>
         deservesPromise(before, event) &&
@@ -159,14 +196,14 @@ export const acceptorRules: Rulebook<AcceptorInput, AcceptorFacts> = {
         write(before, { type: 'promised', ballot: event.ballot }),
     ),
     must(
-      'rejects any other prepare',
+      'rejects any other prepare of its epoch',
       'prepare',
       ({ event, before }) =>
-        before.isVoting &&
+        takesPartIn(before, event.ballot) &&
         !deservesPromise(before, event) && [send(event.from, { type: 'reject', ballot: event.ballot })],
     ),
     must(
-      'votes once for a proposal in an open slot, at or above its promise',
+      'votes once for a proposal of its epoch in an open slot, at or above its promise',
       'accept',
       ({ event, before }) => {
         const { slot, ballot, value } = event;

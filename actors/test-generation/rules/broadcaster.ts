@@ -95,6 +95,7 @@ export const broadcasterRules: Rulebook<BroadcasterInput, BroadcasterFacts> = {
   }),
 
   record(facts, event, effects) {
+    if (event.type === 'reconfigured') facts.id = event.id;
     recordRoute(facts, event);
     if (event.type === 'submit' && hasRoom(facts))
       facts.unsettled.push({ batch: `${facts.session}#${facts.submitted++}`, size: event.size });

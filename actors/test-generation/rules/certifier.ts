@@ -3,6 +3,7 @@ import { MAX_OUTSTANDING, MAX_SESSIONS, type SessionTable } from '../../../machi
 import { type Effect, type EventOf, tell } from '../../../machines/events.ts';
 import { isSame } from '../notation.ts';
 import { type Rulebook, ruleMakers } from '../rulebook.ts';
+import { changeIn } from './changes.ts';
 import { bornAt, splitBatch } from './common.ts';
 
 interface Counted {
@@ -19,6 +20,8 @@ export interface CertifierFacts {
   counted: Counted[];
   /** What the last checkpoint had forgotten already. */
   evictedThrough: number;
+  /** The slot that ended each epoch so far. */
+  endSlots: number[];
 }
 
 /** The table that a history calls for: the sessions used most lately, with their latest verdicts. */
@@ -57,6 +60,7 @@ function countSlot(facts: CertifierFacts, { slot, value }: EventOf<'decided'>): 
   facts.slot = slot;
   return value.flatMap((batch): Effect[] => {
     const [command, argument] = batch.split('!');
+    if (command === 'voters') return [];
     if (command === 'format') return [{ type: 'raiseFormat', format: Number(argument) }];
     if (command === 'collect') return [{ type: 'collect' }];
     if (command === 'limit') return [{ type: 'setLimit', bytes: Number(argument) }];
@@ -82,16 +86,25 @@ const historyIn = ({ records }: SessionTable): Counted[] =>
 const { must, insist } = ruleMakers<CertifierFacts>();
 
 export const certifierRules: Rulebook<CertifierInput, CertifierFacts> = {
-  begin: ({ maxSessions = MAX_SESSIONS }) => ({ maxSessions, slot: 0, counted: [], evictedThrough: 0 }),
+  begin: ({ maxSessions = MAX_SESSIONS }) => ({
+    maxSessions,
+    slot: 0,
+    counted: [],
+    evictedThrough: 0,
+    endSlots: [],
+  }),
 
   record(facts, event) {
     if (event.type === 'decided') countSlot(facts, event);
+    if (event.type === 'decided' && changeIn(facts.endSlots.length, event.value))
+      facts.endSlots.push(event.slot);
     for (const { batch, ...verdicts } of event.type === 'certified' ? event.verdicts : []) {
       const counted = facts.counted.find(({ session, sequence }) => `${session}#${sequence}` === batch);
       if (counted) counted.verdicts = verdicts;
     }
     if (event.type === 'installed') {
       facts.slot = event.slot;
+      facts.endSlots = [...(event.membership?.endSlots ?? [])];
       facts.counted = historyIn(event.sessions);
       facts.evictedThrough = event.sessions.evictedThrough;
     }
@@ -105,6 +118,25 @@ export const certifierRules: Rulebook<CertifierInput, CertifierFacts> = {
         ...countSlot(structuredClone(before), event),
         { type: 'finishSlot', slot: event.slot },
       ],
+    ),
+    must(
+      'changes the voters by the first command of a slot that names the epoch of that slot, and by no other',
+      'decided',
+      ({ event, before, after: { endSlots } }) => {
+        const change = changeIn(before.endSlots.length, event.value);
+        return (
+          change && [
+            tell({ type: 'votersChanged', membership: { ...change, epoch: endSlots.length, endSlots } }),
+          ]
+        );
+      },
+    ),
+    must(
+      'takes the voters from a checkpoint of a later epoch',
+      'installed',
+      ({ event: { membership }, before }) =>
+        membership &&
+        membership.epoch > before.endSlots.length && [tell({ type: 'votersChanged', membership })],
     ),
     insist(
       'keeps the latest sessions and verdicts for its checkpoints',

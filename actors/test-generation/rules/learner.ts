@@ -1,7 +1,8 @@
-import { type Effect, type ReplicaEvent, send, tell } from '../../../machines/events.ts';
+import { type Effect, type EventOf, type ReplicaEvent, send, tell } from '../../../machines/events.ts';
 import type { LearnerInput } from '../../../machines/learner.ts';
 import { LOOKAHEAD_SLOTS, type Value } from '../../../machines/vocabulary.ts';
 import { type Rulebook, ruleMakers } from '../rulebook.ts';
+import { changeIn, epochOf } from './changes.ts';
 import { isVoter } from './common.ts';
 
 const FETCH_PATIENCE_TICKS = 5;
@@ -10,6 +11,8 @@ export interface LearnerFacts extends LearnerInput {
   /** By voter, the ticks since it was last heard. */
   silentTicks: Record<number, number>;
   delivered: number;
+  /** The epoch of the first slot that it has not delivered. */
+  epoch: number;
   /** By slot, the proposal with the highest ballot. */
   heard: Record<number, { ballot: number; value: Value }>;
   lastCommit: { ballot: number; through: number };
@@ -30,6 +33,9 @@ function commitIn({ delivered }: LearnerFacts, event: ReplicaEvent): LearnerFact
   return undefined;
 }
 
+const epochAfter = ({ epoch }: LearnerFacts, values: Value[]): number =>
+  values.reduce((current, value) => (changeIn(current, value) ? current + 1 : current), epoch);
+
 /** The values that the event proves chosen, for the slots that follow the last one delivered. */
 function provenBy(facts: LearnerFacts, event: ReplicaEvent): Value[] {
   const next = facts.delivered + 1;
@@ -40,10 +46,15 @@ function provenBy(facts: LearnerFacts, event: ReplicaEvent): Value[] {
   const { ballot, through } = commit;
   for (let slot = next + values.length; slot <= through; slot++) {
     const proposal = facts.heard[slot];
-    if (proposal?.ballot !== ballot) break;
+    if (proposal?.ballot !== ballot || epochOf(ballot) !== epochAfter(facts, values)) break;
     values.push(proposal.value);
   }
   return values;
+}
+
+function lacksProposal({ delivered, heard }: LearnerFacts, { ballot, through }: EventOf<'commit'>): boolean {
+  for (let slot = delivered + 1; slot <= through; slot++) if (heard[slot]?.ballot !== ballot) return true;
+  return false;
 }
 
 /** Whom the event obliges it to ask for slots, given how far it has delivered by now. */
@@ -56,7 +67,7 @@ function peerToAsk(before: LearnerFacts, event: ReplicaEvent, delivered: number)
     const givesUp = event.type === 'tick' && ageTicks >= FETCH_PATIENCE_TICKS;
     return givesUp && next && next.decided > delivered ? next.peer : null;
   }
-  if (event.type === 'commit' && event.through > delivered) return event.from;
+  if (event.type === 'commit' && lacksProposal(before, event)) return event.from;
   if (event.type === 'progress' && before.subscribes && isVoter(event.from)) return event.from;
   const { furthest } = before;
   return event.type === 'tick' && furthest && furthest.decided > delivered ? furthest.peer : null;
@@ -95,6 +106,13 @@ function recordSilences({ silentTicks, patienceTicks = 0 }: LearnerFacts, event:
   }
 }
 
+function recordConfiguration(facts: LearnerFacts, { id, voters }: EventOf<'reconfigured'>): void {
+  const peers = voters.filter((voter) => isVoter(id) && voter !== id);
+  facts.id = id;
+  facts.subscribes = !isVoter(id);
+  facts.silentTicks = Object.fromEntries(peers.map((peer) => [peer, facts.silentTicks[peer] ?? 0]));
+}
+
 function report(to: number | 'others' | 'clients', facts: LearnerFacts): Effect[] {
   const { delivered, leader, detourLeader, silentTicks, patienceTicks = 0 } = facts;
   if (to !== 'others')
@@ -115,6 +133,7 @@ export const learnerRules: Rulebook<LearnerInput, LearnerFacts> = {
       [...Array(input.voters ?? 0).keys()].filter((id) => id !== input.id).map((id) => [id, 0]),
     ),
     delivered: 0,
+    epoch: 0,
     heard: {},
     lastCommit: { ballot: 0, through: 0 },
     leader: 0,
@@ -124,12 +143,14 @@ export const learnerRules: Rulebook<LearnerInput, LearnerFacts> = {
   }),
 
   record(facts, event) {
-    const delivered =
-      event.type === 'installed' ? event.slot : facts.delivered + provenBy(facts, event).length;
+    const proven = provenBy(facts, event);
+    const delivered = event.type === 'installed' ? event.slot : facts.delivered + proven.length;
+    if (event.type === 'reconfigured') recordConfiguration(facts, event);
     recordFetches(facts, event, delivered);
     recordSilences(facts, event);
     facts.lastCommit = commitIn(facts, event) ?? facts.lastCommit;
     facts.delivered = delivered;
+    facts.epoch = event.type === 'installed' ? (event.membership?.epoch ?? 0) : epochAfter(facts, proven);
     if (event.type === 'leaderChanged') facts.leader = event.ballot;
     if (event.type === 'detourChanged') facts.detourLeader = event.detour?.ballot ?? 0;
     if (event.type === 'accept' && event.slot - delivered <= LOOKAHEAD_SLOTS) {
@@ -141,7 +162,7 @@ export const learnerRules: Rulebook<LearnerInput, LearnerFacts> = {
 
   rules: [
     must(
-      "delivers each slot once and in order, from a peer's log or a proposal of the committed ballot",
+      "delivers each slot once and in order, from a peer's log or a proposal of the committed ballot, if that is of the slot's epoch",
       ['commit', 'chosen', 'entries'],
       ({ event, before }) =>
         provenBy(before, event).map((value, at) =>

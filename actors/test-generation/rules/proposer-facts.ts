@@ -2,6 +2,7 @@ import type { Effect, EventOf, ReplicaEvent } from '../../../machines/events.ts'
 import type { ProposerInput } from '../../../machines/proposer/rules.ts';
 import type { Value, Vote } from '../../../machines/vocabulary.ts';
 import { isSame } from '../notation.ts';
+import { ballotIn, epochOf } from './changes.ts';
 import { isMajority, ownerOf, sent } from './common.ts';
 
 const MAX_WAITING_BYTES = 64 * 2 ** 20;
@@ -42,14 +43,20 @@ export interface Term {
   supporters: Record<number, 'steady' | 'pausing' | 'itself'>;
   /** How long the last slot, or else the promises, took. */
   lastTicks: number;
+  /** The voter that it has been asked to hand over to. */
+  successor?: number;
 }
 
-export interface ProposerFacts extends ProposerInput {
+export interface ProposerFacts extends Omit<ProposerInput, 'voters'> {
+  /** As far as its own log has come. */
+  epoch: number;
+  voters: number[];
   isVoting: boolean;
   decided: number;
   /** The ballot of the leader, which may be itself, or 0. */
   leader: number;
-  highestWon: number;
+  /** The ballot of the last leader that it had. */
+  lastWon: number;
   highestResigned: number;
   /** Its leader has said that it is stuck, or has begun to campaign. */
   isFreed: boolean;
@@ -76,15 +83,16 @@ export const chosenThrough = (term: Term): number =>
 
 const isNewLeader = (facts: ProposerFacts, { from, ballot, resigned }: EventOf<'commit'>): boolean =>
   from !== facts.id &&
+  epochOf(ballot) >= facts.epoch &&
   !facts.unheardBy[from] &&
   !resigned &&
   ballot > facts.highestResigned &&
-  ballot >= facts.highestWon &&
+  ballot >= facts.lastWon &&
   ballot !== facts.leader;
 
 export function resigns({ term, lostTicks, patienceTicks, hasResigned, voters }: ProposerFacts): boolean {
   const steady = Object.values(term?.supporters ?? {}).filter((supporter) => supporter === 'steady');
-  return lostTicks > patienceTicks && !hasResigned && isMajority(steady.length, voters);
+  return lostTicks > patienceTicks && !hasResigned && isMajority(steady.length, voters.length);
 }
 
 export function isStuck({ patienceTicks }: ProposerFacts, { proposals, lastTicks }: Term): boolean {
@@ -96,7 +104,7 @@ export function isStuck({ patienceTicks }: ProposerFacts, { proposals, lastTicks
 /** Whether a majority has promised or could, though some of those that it asked have not. */
 export const hasSpareMajority = ({ candidacy, voters }: ProposerFacts): boolean => {
   const promisers = Object.keys(candidacy?.promises ?? {}).length;
-  return promisers > 0 && isMajority(promisers + Object.keys(candidacy?.spares ?? {}).length, voters);
+  return promisers > 0 && isMajority(promisers + Object.keys(candidacy?.spares ?? {}).length, voters.length);
 };
 
 const patienceEnds = (facts: ProposerFacts): boolean => facts.quietTicks + 1 >= facts.patienceTicks;
@@ -104,10 +112,38 @@ const patienceEnds = (facts: ProposerFacts): boolean => facts.quietTicks + 1 >= 
 const owesNewBallot = ({ rejoiners }: ProposerFacts, { covers }: Term): boolean =>
   Object.entries(rejoiners).some(([id, life]) => covers[Number(id)] !== life);
 
-/** Whether the event ends the reign of the leader, be that this proposer or another. */
+/** Whether it is an answer or a request that only a voter of this epoch can give, and comes from someone else. */
+const comesFromOutsider = ({ voters }: ProposerFacts, event: ReplicaEvent): boolean =>
+  ['grant', 'promise', 'accepted', 'support', 'rejoin'].includes(event.type) &&
+  'from' in event &&
+  !voters.some((id) => id === event.from);
+
+export const endsVoting = (event: ReplicaEvent): boolean =>
+  event.type === 'trustLapsed' || (event.type === 'reconfigured' && event.isRemoved);
+
+function successorAfter({ id, voters }: ProposerFacts, term: Term, event: ReplicaEvent): number | undefined {
+  const isRequest =
+    event.type === 'handOverWanted' || (event.type === 'handOver' && event.ballot === term.ballot);
+  return isRequest && event.successor !== id && voters.includes(event.successor)
+    ? event.successor
+    : term.successor;
+}
+
+/** To whom a leader has to hand over now: it has been asked to, and all of its slots are decided. */
+export function successorDue(facts: ProposerFacts, event: ReplicaEvent): number | undefined {
+  const { term } = facts;
+  if (!term || endsReign(facts, event)) return undefined;
+  const decided = event.type === 'decided' ? event.slot : facts.decided;
+  return decided >= lastSlotOf(term) ? successorAfter(facts, term, event) : undefined;
+}
+
+/** Whether the event ends the reign of the leader, be that this proposer or another, short of its handing over. */
 export function endsReign(facts: ProposerFacts, event: ReplicaEvent): boolean {
   const { term, leader } = facts;
-  if (leader === 0) return false;
+  if (leader === 0 || comesFromOutsider(facts, event)) return false;
+  if (facts.isVoting && endsVoting(event)) return true;
+  if (event.type === 'reconfigured') return epochOf(leader) < event.epoch;
+  if (event.type === 'trustLapsed') return true;
   if (!term) {
     if (event.type === 'linkDown') return facts.isVoting && event.peer === ownerOf(leader);
     if (event.type === 'progress')
@@ -127,7 +163,7 @@ export function endsReign(facts: ProposerFacts, event: ReplicaEvent): boolean {
     case 'tick':
       return (
         resigns(facts) ||
-        (patienceEnds(facts) && !isMajority(Object.keys(term.supporters).length, facts.voters))
+        (patienceEnds(facts) && !isMajority(Object.keys(term.supporters).length, facts.voters.length))
       );
     default:
       return event.type === 'installed';
@@ -135,12 +171,12 @@ export function endsReign(facts: ProposerFacts, event: ReplicaEvent): boolean {
 }
 
 function givesWay(
-  { id, decided, rivals, unheardBy }: ProposerFacts,
+  { id, epoch, decided, rivals, unheardBy }: ProposerFacts,
   { ballot }: Candidacy,
   event: ReplicaEvent,
 ): boolean {
   if (ballot !== 0) return event.type === 'reject' && event.ballot === ballot;
-  if (event.type === 'prepare') return event.from !== id;
+  if (event.type === 'prepare') return event.from !== id && epochOf(event.ballot) >= epoch;
   if (event.type !== 'probe' || rivals.includes(event.from) || unheardBy[event.from]) return false;
   return event.decided === decided ? event.from < id : event.decided > decided;
 }
@@ -180,20 +216,28 @@ function recordCandidacy(facts: ProposerFacts, candidacy: Candidacy, event: Repl
   if (candidacy.ballot !== 0) {
     if (event.type === 'tick') candidacy.ageTicks++;
     const isOffer = event.type === 'probe' || (event.type === 'grant' && event.campaign === candidacy.name);
-    if (isOffer && candidacy.grants.every(({ from }) => from !== event.from))
+    if (
+      isOffer &&
+      facts.voters.includes(event.from) &&
+      candidacy.grants.every(({ from }) => from !== event.from)
+    )
       candidacy.spares[event.from] = true;
   }
   if ((event.type !== 'grant' && event.type !== 'promise') || event.campaign !== candidacy.name) return;
   if (event.type === 'grant' && candidacy.ballot === 0) {
     const { from, promised, life } = event;
     candidacy.grants = [...candidacy.grants.filter((grant) => grant.from !== from), { from, promised, life }];
-    if (!isMajority(candidacy.grants.length, facts.voters)) return;
-    const highest = Math.max(facts.highestWon, ...candidacy.grants.map((grant) => grant.promised));
+    if (!isMajority(candidacy.grants.length, facts.voters.length)) return;
+    const known = [facts.lastWon, ...candidacy.grants.map((grant) => grant.promised)];
+    const highest = Math.max(
+      ballotIn(facts.epoch, 0),
+      ...known.filter((ballot) => epochOf(ballot) <= facts.epoch),
+    );
     candidacy.ballot = (Math.floor(highest / 100) + 1) * 100 + facts.id;
     facts.quietTicks = 0;
   } else if (event.type === 'promise' && candidacy.ballot !== 0) {
     candidacy.promises[event.from] = [...(candidacy.promises[event.from] ?? []), ...event.votes];
-    if (!isMajority(Object.keys(candidacy.promises).length, facts.voters)) return;
+    if (!isMajority(Object.keys(candidacy.promises).length, facts.voters.length)) return;
     crown(facts, candidacy.ballot);
     facts.term = termAfter(facts, candidacy);
   }
@@ -202,9 +246,10 @@ function recordCandidacy(facts: ProposerFacts, candidacy: Candidacy, event: Repl
 function recordTerm(facts: ProposerFacts, term: Term, event: ReplicaEvent): void {
   const open = term.proposals.filter(({ isChosen }) => !isChosen);
   const proposal = open.find(({ slot }) => 'slot' in event && slot === event.slot);
+  term.successor = successorAfter(facts, term, event);
   if (event.type === 'accepted' && proposal && event.ballot === term.ballot) {
     proposal.voters[event.from] = true;
-    proposal.isChosen = isMajority(Object.keys(proposal.voters).length, facts.voters);
+    proposal.isChosen = isMajority(Object.keys(proposal.voters).length, facts.voters.length);
   } else if (event.type === 'decided' && proposal) {
     proposal.isChosen = true;
   } else if (event.type === 'support' && event.ballot === term.ballot) {
@@ -213,7 +258,7 @@ function recordTerm(facts: ProposerFacts, term: Term, event: ReplicaEvent): void
     const inHand = [...open.flatMap(({ value }) => value), ...term.waiting.map(({ batch }) => batch)];
     const hasRoom = term.waiting.reduce((bytes, { size }) => bytes + size, 0) < MAX_WAITING_BYTES;
     if (hasRoom && !inHand.includes(event.batch)) term.waiting.push({ batch: event.batch, size: event.size });
-  } else if (event.type === 'flush' && !owesNewBallot(facts, term)) {
+  } else if (event.type === 'flush' && !owesNewBallot(facts, term) && term.successor === undefined) {
     fillWindow(facts, term);
   } else if (event.type === 'tick') {
     for (const unchosen of open) unchosen.ageTicks++;
@@ -243,7 +288,7 @@ function fillWindow({ windowSize, batchBytes }: ProposerFacts, term: Term): void
 function crown(facts: ProposerFacts, leader: number): void {
   facts.leader = leader;
   facts.rivals = [];
-  facts.highestWon = Math.max(facts.highestWon, leader);
+  if (leader !== 0) facts.lastWon = leader;
   facts.quietTicks = 0;
   facts.candidacy = null;
   facts.term = null;
@@ -268,9 +313,22 @@ function recordLeader(facts: ProposerFacts, event: ReplicaEvent): void {
   facts.quietTicks = 0;
 }
 
+function recordConfiguration(facts: ProposerFacts, { id, epoch, voters }: EventOf<'reconfigured'>): void {
+  const rejoiners = Object.entries(facts.rejoiners).filter(([rejoiner]) => voters.includes(Number(rejoiner)));
+  Object.assign(facts, {
+    id,
+    epoch,
+    voters,
+    rejoiners: Object.fromEntries(rejoiners),
+    unheardBy: {},
+    rivals: [],
+  });
+}
+
 export function recordProposer(facts: ProposerFacts, event: ReplicaEvent, effects: readonly Effect[]): void {
+  if (comesFromOutsider(facts, event)) return;
   const isResignation = event.type === 'tick' && resigns(facts);
-  if (endsReign(facts, event)) {
+  if (endsReign(facts, event) || successorDue(facts, event) !== undefined) {
     if (event.type === 'commit') facts.highestResigned = event.ballot;
     crown(facts, 0);
   }
@@ -279,6 +337,8 @@ export function recordProposer(facts: ProposerFacts, event: ReplicaEvent, effect
   if (event.type === 'progress' && event.deafTo?.includes(facts.id)) facts.unheardBy[event.from] = true;
   else if (event.type === 'progress') delete facts.unheardBy[event.from];
   if (event.type === 'voting') facts.isVoting = true;
+  if (endsVoting(event)) Object.assign(facts, { isVoting: false, candidacy: null });
+  if (event.type === 'reconfigured') recordConfiguration(facts, event);
   if (event.type === 'detourChanged') facts.detourPeer = event.detour?.peer ?? null;
   if (event.type === 'decided' || event.type === 'installed') facts.decided = event.slot;
   if (event.type === 'rejoin' && facts.term?.covers[event.from] !== event.life)

@@ -1,16 +1,19 @@
-import { type Effect, type Recipient, send, tell } from '../../../machines/events.ts';
+import { type Effect, type EventOf, type Recipient, send, tell } from '../../../machines/events.ts';
 import type { ProposerInput } from '../../../machines/proposer/rules.ts';
 import { type Rulebook, ruleMakers, type Step } from '../rulebook.ts';
+import { epochOf } from './changes.ts';
 import { isAmong, isMajority, isVoter, ownerOf } from './common.ts';
 import {
   chosenThrough,
   endsReign,
+  endsVoting,
   hasSpareMajority,
   isStuck,
   type Proposal,
   type ProposerFacts,
   recordProposer,
   resigns,
+  successorDue,
   type Term,
 } from './proposer-facts.ts';
 
@@ -26,9 +29,17 @@ function waitsInVain({ leader, candidacy }: ProposerFacts, peer: number): boolea
   return !promises[peer] && grants.some(({ from }) => from === peer);
 }
 
+/** A follower leaves the new epoch's election to a leader that has won it, or that is still a voter. */
+const leavesElectionToLeader = (
+  { term, leader }: ProposerFacts,
+  { epoch, voters }: EventOf<'reconfigured'>,
+): boolean => !term && leader !== 0 && (epochOf(leader) >= epoch || voters.includes(ownerOf(leader)));
+
 function needsCampaign({ event, before }: ProposerStep): boolean {
   if (!before.isVoting) return event.type === 'voting' && before.leader === 0;
-  if (event.type === 'tick' && resigns(before)) return false;
+  if (endsVoting(event) || (event.type === 'tick' && resigns(before))) return false;
+  if (event.type === 'reconfigured') return !leavesElectionToLeader(before, event);
+  if (event.type === 'commit' && event.successor !== undefined && event.successor !== before.id) return false;
   return endsReign(before, event) || (event.type === 'linkDown' && waitsInVain(before, event.peer));
 }
 
@@ -52,11 +63,10 @@ const acceptOf = (to: Recipient, { ballot }: Term, { slot, value }: Proposal): E
 
 function remindersOf({ term, voters }: ProposerFacts, isDue: (proposal: Proposal) => boolean): Effect[] {
   if (!term) return [];
-  const ids = Array.from({ length: voters }, (_, id) => id);
   return term.proposals
     .filter((proposal) => !proposal.isChosen && isDue(proposal))
     .flatMap((proposal) =>
-      ids.filter((id) => !proposal.voters[id]).map((id) => acceptOf(id, term, proposal)),
+      voters.filter((id) => !proposal.voters[id]).map((id) => acceptOf(id, term, proposal)),
     );
 }
 
@@ -73,7 +83,7 @@ const election = [
       after.leader !== before.leader && [tell({ type: 'leaderChanged', ballot: after.leader })],
   ),
   insist(
-    'campaigns under a new name when it can vote and is left without a leader',
+    'campaigns under a new name when it can vote and is left without a leader, unless another is to go first',
     'any',
     needsCampaign,
     beginsCampaign,
@@ -112,11 +122,12 @@ const election = [
     ({ before }) => before.isVoting && before.leader === 0,
     ({ after }) =>
       after.quietTicks <=
-      after.patienceTicks * (after.usedNames.length + (after.candidacy?.ballot ? 9 : 1)) + after.voters,
+      after.patienceTicks * (after.usedNames.length + (after.candidacy?.ballot ? 9 : 1)) +
+        after.voters.length,
   ),
   must('opens a campaign with a trial vote', 'any', (step) => beginsCampaign(step) && requestsOf(step.after)),
   must(
-    'prepares a ballot above all it has heard of, with the majority that granted',
+    'prepares a ballot of its epoch above all it has heard of, with the majority of its voters that granted',
     'grant',
     ({ before, after }) =>
       before.candidacy?.ballot === 0 && after.candidacy?.ballot !== 0 && requestsOf(after),
@@ -136,6 +147,14 @@ const election = [
 ];
 
 const following = [
+  must(
+    'passes a wish for another leader on to the present one',
+    'handOverWanted',
+    ({ event: { successor }, before: { isVoting, term, leader } }) =>
+      isVoting &&
+      !term &&
+      leader !== 0 && [send(ownerOf(leader), { type: 'handOver', ballot: leader, successor })],
+  ),
   must(
     'supports its leader while it hears from it, and says if it pauses itself',
     'tick',
@@ -185,7 +204,7 @@ const leading = [
     'accepted',
     ({ event: { from, ballot, slot }, after: { id, voters, term } }) =>
       from === id &&
-      isMajority(2, voters) &&
+      isMajority(2, voters.length) &&
       term?.ballot === ballot &&
       term.proposals.some((proposal) => proposal.slot === slot && !proposal.isChosen) && [
         send('others', { type: 'leaderVoted', ballot, slot }),
@@ -212,6 +231,20 @@ const leading = [
       resigns(before) && [
         send('others', { type: 'commit', ballot: before.leader, through: 0, resigned: true }),
       ],
+  ),
+  must(
+    'hands over to the voter that it was asked to, once all of its slots are decided and announced',
+    'any',
+    ({ event, before, after }) => {
+      const successor = successorDue(before, event);
+      if (successor === undefined || !before.term) return [];
+      const commit = { type: 'commit', ballot: before.leader } as const;
+      const isUnannounced = chosenThrough(before.term) < after.decided;
+      return [
+        ...(isUnannounced ? [send('voters', { ...commit, through: after.decided })] : []),
+        send('others', { ...commit, through: 0, resigned: true, successor }),
+      ];
+    },
   ),
   must(
     'repeats a proposal of under a mebibyte to those who have not voted after two ticks',
@@ -246,10 +279,12 @@ const leading = [
 export const proposerRules: Rulebook<ProposerInput, ProposerFacts> = {
   begin: (input) => ({
     ...input,
+    epoch: 0,
+    voters: [...Array(input.voters).keys()],
     isVoting: false,
     decided: 0,
     leader: 0,
-    highestWon: 0,
+    lastWon: 0,
     highestResigned: 0,
     isFreed: false,
     hasResigned: false,

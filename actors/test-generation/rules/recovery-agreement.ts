@@ -2,8 +2,9 @@ import { type ReplicaEvent, send } from '../../../machines/events.ts';
 import type { Dissenter } from '../../../machines/recovery/dissent.ts';
 import { ruleMakers } from '../rulebook.ts';
 import { isVoter } from './common.ts';
+import { entryOf, newest, type VoterFacts } from './recovery-voters.ts';
 
-export interface AgreementFacts {
+export interface AgreementFacts extends VoterFacts {
   life: string;
   inForce: number;
   /** By id, the peers whose state is known to differ. A non-voter is forgotten once it has been told. */
@@ -16,6 +17,7 @@ const dissentingVoters = ({ dissenters }: AgreementFacts): Dissenter[] =>
 export function recordAgreement(facts: AgreementFacts, event: ReplicaEvent): void {
   const { dissenters } = facts;
   const note = (id: number, life: string, slot: number): void => {
+    if (isVoter(id) && !entryOf(newest(facts), id)) return;
     if (dissenters[id]?.life !== life) dissenters[id] = { id, life, slot };
   };
   if (event.type === 'differs') note(event.id, event.life, event.slot);
@@ -31,8 +33,8 @@ const { must, insist } = ruleMakers<AgreementFacts>();
 
 export const agreementRules = [
   insist(
-    "has diverged exactly while a voter's state is known to differ and that voter has not restarted",
-    ['differs', 'diverged', 'hello'],
+    "has diverged exactly while a voter's state is known to differ and that voter has neither restarted nor been removed",
+    ['differs', 'diverged', 'hello', 'votersChanged'],
     ({ before, after }) => Object.keys({ ...before.dissenters, ...after.dissenters }).length > 0,
     ({ after, snapshot }) => snapshot.matches({ agreement: 'diverged' }) === hasDiverged(after),
   ),

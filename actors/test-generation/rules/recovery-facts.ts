@@ -1,16 +1,31 @@
-import type { Effect, EventOf, ReplicaEvent, Trust } from '../../../machines/events.ts';
+import type { Effect, EventOf, ReplicaEvent, StoredMemory, Trust } from '../../../machines/events.ts';
+import type { Membership } from '../../../machines/membership.ts';
 import type { Cluster, Seed } from '../../../machines/messages.ts';
 import type { RecoveryInput } from '../../../machines/recovery/rules.ts';
 import { isSame } from '../notation.ts';
 import { isMajority, isVoter, sent } from './common.ts';
 import { type AgreementFacts, recordAgreement } from './recovery-agreement.ts';
+import {
+  admissionOf,
+  type EnrolmentFacts,
+  isShutOut,
+  recordEnrolment,
+  trustOfJoiner,
+} from './recovery-enrolment.ts';
 import { type FormatFacts, recordFormat } from './recovery-format.ts';
+import { type RemovalFacts, recordRemoval } from './recovery-removal.ts';
+import { entryOf, hasMajority, leavesOut, newest } from './recovery-voters.ts';
 
 type Introduction = EventOf<'introduction'>;
 
-export interface RecoveryFacts extends RecoveryInput, FormatFacts, AgreementFacts {
+export interface RecoveryFacts
+  extends RecoveryInput,
+    FormatFacts,
+    AgreementFacts,
+    EnrolmentFacts,
+    RemovalFacts {
   accepts: number;
-  /** From the loading of its store until it is refused. */
+  /** From the loading of its store until it is refused or leaves. */
   isOnline: boolean;
   token: string;
   seed: Seed | null;
@@ -19,7 +34,7 @@ export interface RecoveryFacts extends RecoveryInput, FormatFacts, AgreementFact
   /** The cluster that it has asked to have stored. */
   joining: Cluster | null;
   /** What its store holds, and the ticks since a peer first answered, until it may trust that store. */
-  unchecked: { store: EventOf<'loaded'>; ticks: number } | null;
+  unchecked: { store: StoredMemory; ticks: number } | null;
   isVoting: boolean;
   isCatchingUp: boolean;
   isReady: boolean;
@@ -42,19 +57,27 @@ export const awaitsVote = ({ isOnline, id, cluster, isVoting, unchecked }: Recov
   isOnline && isVoter(id) && cluster !== null && !isVoting && !unchecked;
 
 /** Only a store that holds every promise and vote can be trusted after a restart. */
-export const trustInStore = (facts: RecoveryFacts, { cluster, trust }: EventOf<'loaded'>): Trust | null =>
-  isVoter(facts.id) && facts.failureModel === 'FullStableStorage' && cluster ? trust : null;
+export const memoryInStore = (
+  facts: RecoveryFacts,
+  { cluster, trust, votes, applied }: EventOf<'loaded'>,
+): StoredMemory | null =>
+  isVoter(facts.id) && facts.failureModel === 'FullStableStorage' && cluster && trust
+    ? { trust, votes, applied }
+    : null;
 
 /** A store that took part in the founding, and is whole, has cast no vote that it could have forgotten. */
 export const trustAtFounding = (facts: RecoveryFacts, cluster: Cluster): Trust | null =>
   !facts.lostMemory &&
+  facts.since === 0 &&
   cluster.founders[facts.id] === facts.token &&
   Object.values(facts.peers).every(({ witnessed }) => !witnessed)
     ? { ballot: 0, through: cluster.seed?.slot ?? 0 }
     : null;
 
 function isStranger(facts: RecoveryFacts, peer: Introduction): boolean {
-  const isConfiguredAlike = isSame(peer.members, facts.members) && peer.failureModel === facts.failureModel;
+  // Once the voters have changed, a list of addresses may rightly be any of theirs.
+  const isConfiguredAlike =
+    (!!peer.directory || isSame(peer.members, facts.members)) && peer.failureModel === facts.failureModel;
   if (isVoter(facts.id) && !isConfiguredAlike) return true;
   if (!peer.cluster) return false;
   if (facts.cluster) return facts.cluster.id !== peer.cluster.id;
@@ -67,10 +90,12 @@ function fellowsOf(facts: RecoveryFacts) {
   return [{ ...facts, from: facts.id }, ...peers];
 }
 
+const hasMajorityWithout = (facts: RecoveryFacts, absent: { from: number }[]): boolean =>
+  hasMajority(newest(facts).voters, (id) => absent.every(({ from }) => from !== id));
+
 export function isStranded(facts: RecoveryFacts): boolean {
-  const voters = facts.members.length;
-  const forgetful = fellowsOf(facts).filter(({ lostMemory }) => lostMemory).length;
-  return facts.lostMemory && !isMajority(voters - forgetful, voters);
+  const forgetful = fellowsOf(facts).filter(({ lostMemory }) => lostMemory);
+  return facts.lostMemory && !hasMajorityWithout(facts, forgetful);
 }
 
 export function mustBeRefused(facts: RecoveryFacts, peer: Introduction): boolean {
@@ -78,9 +103,8 @@ export function mustBeRefused(facts: RecoveryFacts, peer: Introduction): boolean
   if (facts.failureModel === 'CrashStop' && peer.metEarlierLife) return true;
   if (!peer.cluster || !isStranger(facts, peer)) return false;
   const everyone = Object.values({ ...facts.peers, [peer.from]: peer });
-  const strangers = everyone.filter((other) => other.cluster && isStranger(facts, other)).length;
-  const voters = facts.members.length;
-  return !facts.cluster || !isMajority(voters - strangers, voters);
+  const strangers = everyone.filter((other) => other.cluster && isStranger(facts, other));
+  return !facts.cluster || !isVoter(facts.id) || !hasMajorityWithout(facts, strangers);
 }
 
 /** The cluster that a replica without one has to store now: a fellow's, or the one it has to found. */
@@ -104,40 +128,85 @@ export function clusterToJoin(facts: RecoveryFacts): Cluster | null {
 }
 
 /** Whether a peer has seen a vote that the store has neither kept, nor applied, nor outdone by a promise. */
-function lacksWitnessedVote(facts: RecoveryFacts, { trust, votes, applied }: EventOf<'loaded'>): boolean {
-  const slots = [applied, trust?.through ?? 0, ...votes.map(({ slot }) => slot)];
+function lacksWitnessedVote(facts: RecoveryFacts, { trust, votes, applied }: StoredMemory): boolean {
+  const slots = [applied, trust.through, ...votes.map(({ slot }) => slot)];
   return Object.values(facts.peers).some((peer) => {
     const [ballot, slot] = (!isStranger(facts, peer) && peer.witnessed) || [0, 0];
-    const promised = trust?.ballot ?? 0;
+    const promised = trust.ballot;
     return ballot > promised || (ballot === promised && slots.every((known) => known < slot));
   });
 }
 
 function recordCheck(facts: RecoveryFacts, event: ReplicaEvent): void {
-  const { unchecked, peers, members, patienceTicks } = facts;
-  if (!unchecked || !facts.isOnline) return;
-  const answers = Object.keys(peers).length;
-  if (event.type === 'tick' && answers > 0) unchecked.ticks++;
+  const { unchecked, peers, patienceTicks } = facts;
+  if (!unchecked || !facts.isOnline || facts.joining) return;
+  if (event.type === 'tick' && Object.keys(peers).length > 0) unchecked.ticks++;
   facts.lostMemory = lacksWitnessedVote(facts, unchecked.store);
   const hasWaited = unchecked.ticks >= Math.min(2, patienceTicks);
-  if (facts.lostMemory || answers === members.length - 1 || hasWaited) facts.unchecked = null;
+  const haveAllAnswered = newest(facts).voters.every(({ id }) => id === facts.id || id in peers);
+  if (facts.lostMemory || haveAllAnswered || hasWaited) facts.unchecked = null;
+}
+
+/** What it knew of a voter that has left says nothing of the next one with that id. */
+function recordDirectory(facts: RecoveryFacts, news: Membership | undefined): void {
+  if (!news || news.epoch <= newest(facts).epoch) return;
+  for (const { id } of newest(facts).voters.filter((voter) => leavesOut(news, voter))) {
+    delete facts.peers[id];
+    delete facts.dissenters[id];
+  }
+  for (const { id, token } of news.voters) facts.firstTokens[id] = token ?? facts.firstTokens[id] ?? null;
+  facts.directory = news;
+}
+
+/** A replica with an empty store is turned away, or learns since when it has been a voter. */
+function recordEntry(facts: RecoveryFacts): void {
+  const cluster = facts.isOnline && !facts.cluster && !facts.joining && clusterToJoin(facts);
+  if (!cluster) return;
+  if (isShutOut(facts, cluster)) Object.assign(facts, { isOnline: false, obstacle: 'place' });
+  else facts.since = entryOf(newest(facts), facts.id)?.since ?? 0;
+}
+
+/** An old copy of a joiner's store has the same token, so a new voter is checked like one that restarts. */
+function recordAdmission(facts: RecoveryFacts): void {
+  const [entry, { cluster }] = [admissionOf(facts), facts];
+  if (!entry || !cluster) return;
+  const { id, since } = entry;
+  Object.assign(facts, { id, since, members: cluster.members, joining: cluster });
+  Object.assign(facts, { lostMemory: false, isCatchingUp: false });
+  facts.unchecked = { store: { trust: trustOfJoiner(since), votes: [], applied: 0 }, ticks: 0 };
 }
 
 function recordMembership(facts: RecoveryFacts, event: ReplicaEvent): void {
-  if (event.type === 'loaded') {
+  if (event.type === 'identified') {
+    Object.assign(facts, { id: event.id, since: event.since, members: event.members });
+  } else if (event.type === 'votersChanged') {
+    recordDirectory(facts, event.membership);
+    facts.applied = event.membership;
+  } else if (event.type === 'loaded') {
+    const store = memoryInStore(facts, event);
     const { token, seed, cluster, damaged } = event;
     Object.assign(facts, { isOnline: true, token, seed, cluster, lostMemory: damaged });
-    if (cluster && isVoter(facts.id)) facts.lostMemory = !trustInStore(facts, event);
-    if (trustInStore(facts, event)) facts.unchecked = { store: event, ticks: 0 };
+    if (cluster && isVoter(facts.id)) facts.lostMemory = !store;
+    if (store) facts.unchecked = { store, ticks: 0 };
   } else if (!facts.isOnline) {
     return;
   } else if (event.type === 'introduction') {
     if (mustBeRefused(facts, event)) facts.isOnline = false;
-    else if (event.life === facts.life) facts.peers[event.from] = event;
+    else if (event.life === facts.life) {
+      if (!isStranger(facts, event)) recordDirectory(facts, event.directory);
+      facts.peers[event.from] = event;
+    }
+  } else if (event.type === 'joined' && facts.cluster) {
+    // What its peers told it as a non-voter left out the votes that they had seen.
+    Object.assign(facts, { joining: null, peers: {} });
+  } else if (event.type === 'trustLapsed') {
+    Object.assign(facts, { lostMemory: true, isVoting: false, isCatchingUp: false, isReady: false });
   } else if (event.type === 'joined' && facts.joining) {
     if (isVoter(facts.id)) facts.lostMemory = !trustAtFounding(facts, facts.joining);
     facts.cluster = facts.joining;
+    if (isVoter(facts.id)) facts.members = facts.joining.members;
     facts.firstTokens = [...facts.joining.founders];
+    for (const { id, token } of facts.directory?.voters ?? []) if (token) facts.firstTokens[id] = token;
     facts.joining = null;
   } else if (event.type === 'hello' && facts.firstTokens[event.from] === null) {
     facts.firstTokens[event.from] = event.token;
@@ -178,8 +247,12 @@ export const callsForCheckpoint = (event: ReplicaEvent): boolean =>
 
 export function recordRecovery(facts: RecoveryFacts, event: ReplicaEvent, effects: readonly Effect[]): void {
   recordMembership(facts, event);
+  recordEntry(facts);
+  recordAdmission(facts);
   recordCheck(facts, event);
   recordFormat(facts, event);
+  recordEnrolment(facts, event);
+  recordRemoval(facts, event);
   recordAgreement(facts, event);
   recordTransfer(facts, event, effects);
   if (callsForCheckpoint(event)) facts.isCheckpointOwed = true;

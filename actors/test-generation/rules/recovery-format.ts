@@ -76,8 +76,11 @@ const raiseTo = (cluster: Cluster): Effect[] =>
 const { must } = ruleMakers<FormatFacts>();
 
 export const formatRules = [
-  must('takes the format of a cluster that it joins', 'any', ({ effects }) =>
-    effects.flatMap((effect) => (effect.type === 'join' ? raiseTo(effect.cluster) : [])),
+  must(
+    'takes the format of a cluster that it joins',
+    'any',
+    ({ effects, after }) =>
+      !after.cluster && effects.flatMap((effect) => (effect.type === 'join' ? raiseTo(effect.cluster) : [])),
   ),
   must(
     'asks for the newest format only while every voter has lately accepted it, for itself and its non-voters',

@@ -3,6 +3,7 @@ import type { RecoveryInput } from '../../../machines/recovery/rules.ts';
 import { type Rulebook, ruleMakers } from '../rulebook.ts';
 import { isAmong, isVoter } from './common.ts';
 import { agreementRules } from './recovery-agreement.ts';
+import { enrolmentRules, isMisplaced, wantsToJoin } from './recovery-enrolment.ts';
 import {
   awaitsVote,
   callsForCheckpoint,
@@ -10,18 +11,30 @@ import {
   hasStore,
   isNextChunk,
   isStranded,
+  memoryInStore,
   mustBeRefused,
   type RecoveryFacts,
   recordRecovery,
   trustAtFounding,
-  trustInStore,
 } from './recovery-facts.ts';
 import { formatRules, holdoutsIn, NO_FORMAT_FACTS, servesOlderClients } from './recovery-format.ts';
+import { removalRules } from './recovery-removal.ts';
+import { leavesOut, newest, tellConfiguration } from './recovery-voters.ts';
 
 function hello(to: Recipient, facts: RecoveryFacts): Effect[] {
-  const { life, token, cluster, accepts } = facts;
+  const { life, token, cluster, accepts, since } = facts;
   const hasOlderClients = servesOlderClients(facts);
-  return [send(to, { type: 'hello', life, token, isMember: cluster !== null, accepts, hasOlderClients })];
+  return [
+    send(to, {
+      type: 'hello',
+      life,
+      token,
+      isMember: cluster !== null,
+      accepts,
+      hasOlderClients,
+      ...(since > 0 && { since }),
+    }),
+  ];
 }
 
 const pull = ({ transfer }: RecoveryFacts): Effect[] =>
@@ -29,16 +42,23 @@ const pull = ({ transfer }: RecoveryFacts): Effect[] =>
 
 /** A non-voter that knows its cluster, and has yet to catch up or give up waiting for a voter. */
 const isResuming = (facts: RecoveryFacts): boolean =>
-  facts.isOnline && !isVoter(facts.id) && facts.cluster !== null && !facts.isCatchingUp && !facts.isReady;
+  facts.isOnline &&
+  !isVoter(facts.id) &&
+  facts.cluster !== null &&
+  !facts.isCatchingUp &&
+  !facts.enrolment &&
+  !facts.isReady;
 
 const { must, may, insist } = ruleMakers<RecoveryFacts>();
 
 const greeting = [
-  must('greets its peers once its store is loaded', 'loaded', ({ after }) => hello('others', after)),
+  must('greets its peers once its store is loaded', 'loaded', ({ before, after }) =>
+    hello('others', { ...after, since: before.since }),
+  ),
   must(
     'keeps greeting until it is ready',
     'tick',
-    ({ before, after }) => after.isOnline && !after.isReady && hello('others', before),
+    ({ before, after }) => before.isOnline && !after.isReady && hello('others', before),
   ),
   must(
     'greets a peer whose link comes up',
@@ -74,11 +94,14 @@ const greeting = [
     const { token, members, failureModel, bootstrap, seed, cluster, lostMemory, firstTokens, accepts } =
       before;
     const first = firstTokens[event.from];
-    const metEarlierLife = typeof first === 'string' && first !== event.token;
+    // A voter that joined in an epoch that it has not heard of is not the one that it knew by that id.
+    const isKnown = (event.since ?? 0) <= newest(before).epoch;
+    const metEarlierLife = isKnown && typeof first === 'string' && first !== event.token;
     const about = { token, members, failureModel, bootstrap, seed, cluster, lostMemory, accepts };
     const news = {
       metEarlierLife,
       holdouts: holdoutsIn(before),
+      ...(before.directory && { directory: before.directory }),
       ...(event.witnessed && { witnessed: event.witnessed }),
     };
     return (
@@ -100,22 +123,31 @@ const greeting = [
 
 const membership = [
   must(
+    'tells the other machines who it is, and who votes according to its own log',
+    ['identified', 'votersChanged'],
+    ({ event, before: { id, since }, after }) => [
+      tellConfiguration(event.type === 'identified' ? after : { ...after, id, since }),
+    ],
+  ),
+  must(
     'joins the cluster of its peers, or founds one if none of them ever had state',
     'any',
     ({ before, after }) => {
       const cluster = after.isOnline && !after.cluster && !before.joining && clusterToJoin(after);
-      return cluster && [{ type: 'join', cluster, trust: trustAtFounding(after, cluster) }];
+      if (!cluster) return [];
+      const { id, since } = after;
+      const join = { type: 'join', cluster, trust: trustAtFounding(after, cluster) } as const;
+      return since === 0 ? [join] : [{ ...join, member: { id, since } }, tellConfiguration(after)];
     },
   ),
   must(
     'lets its acceptor vote from a whole store once its peers have answered, unless one saw a vote that it lacks',
-    ['loaded', 'introduction', 'tick'],
+    'any',
     ({ event, before, after }) => {
-      const store = event.type === 'loaded' ? event : before.unchecked?.store;
-      const trust = store && trustInStore(before, store);
-      if (!trust || after.unchecked) return [];
+      const store = event.type === 'loaded' ? memoryInStore(before, event) : before.unchecked?.store;
+      if (!store || after.unchecked) return [];
       if (after.lostMemory) return [{ type: 'distrust' }];
-      return [tell({ type: 'welcomed', trust, votes: store.votes, isStored: true })];
+      return [tell({ type: 'welcomed', trust: store.trust, votes: store.votes, isStored: true })];
     },
   ),
   must("lets a founder's acceptor vote once the cluster is stored", 'joined', ({ before }) => {
@@ -132,17 +164,17 @@ const membership = [
       ],
   ),
   must(
-    'asks to rejoin when it has lost its memory, and at every tick until it votes',
+    'asks to rejoin when it has lost its memory or its welcome, and at every tick until it votes',
     'any',
     ({ event, before, after }) =>
       awaitsVote(after) &&
-      (awaitsVote(before) ? event.type === 'tick' : after.lostMemory) && [
+      (awaitsVote(before) ? event.type === 'tick' || event.type === 'trustLapsed' : after.lostMemory) && [
         send('others', { type: 'rejoin', life: after.life }),
       ],
   ),
   insist(
     'shows itself stranded exactly while no majority has kept its memory',
-    'introduction',
+    ['introduction', 'votersChanged'],
     ({ after }) => awaitsVote(after),
     ({ after, snapshot }) =>
       snapshot.matches({ membership: { online: { rejoining: 'stranded' } } }) === isStranded(after),
@@ -160,14 +192,21 @@ const membership = [
       Object.keys(after.peers).length > 0 && [{ type: 'catchUp' }],
   ),
   must(
-    'is ready when it has caught up',
+    'is ready when it has caught up, unless it has yet to join or move, or was removed',
     'caughtUp',
-    ({ before }) => before.isOnline && before.isCatchingUp && [{ type: 'ready' }],
+    ({ before }) =>
+      before.isOnline &&
+      before.isCatchingUp &&
+      !isMisplaced(before) &&
+      !leavesOut(newest(before), before) && [{ type: 'ready' }],
   ),
   must(
-    'as a non-voter with state, is ready when no voter answers in time',
+    'as a non-voter with state that does not want to join, is ready when no voter answers in time',
     'tick',
-    ({ before }) => isResuming(before) && before.ticks >= before.patienceTicks && [{ type: 'ready' }],
+    ({ before }) =>
+      isResuming(before) &&
+      !wantsToJoin(before) &&
+      before.ticks >= before.patienceTicks && [{ type: 'ready' }],
   ),
 ];
 
@@ -224,6 +263,12 @@ export const recoveryRules: Rulebook<RecoveryInput, RecoveryFacts> = {
     ...input,
     ...NO_FORMAT_FACTS,
     accepts: input.accepts ?? 2,
+    since: 0,
+    applied: null,
+    directory: null,
+    enrolment: null,
+    obstacle: null,
+    removal: null,
     dissenters: {},
     unchecked: null,
     isOnline: false,
@@ -244,5 +289,13 @@ export const recoveryRules: Rulebook<RecoveryInput, RecoveryFacts> = {
     usedNames: [],
   }),
   record: recordRecovery,
-  rules: [...greeting, ...membership, ...checkpoints, ...formatRules, ...agreementRules],
+  rules: [
+    ...greeting,
+    ...membership,
+    ...enrolmentRules,
+    ...removalRules,
+    ...checkpoints,
+    ...formatRules,
+    ...agreementRules,
+  ],
 };

@@ -3,6 +3,8 @@ import type { ReplicaEvent } from '../../../machines/events.ts';
 import type { Received } from '../../../machines/messages.ts';
 import { LOOKAHEAD_SLOTS, type Vote } from '../../../machines/vocabulary.ts';
 import type { AcceptorFacts } from '../rules/acceptor.ts';
+import { ballotIn } from '../rules/changes.ts';
+import { reconfigured } from './changes.ts';
 import { accept, installed, type Scenario, tick, valueFor, voteFor, when } from './scenario.ts';
 
 const input = { life: 'now' };
@@ -46,6 +48,18 @@ const finishedWrites = ({ stored, writes }: AcceptorFacts): ReplicaEvent[] => [
   ...when(stored < writes, { type: 'stored', write: writes }),
   ...when(stored + 1 < writes, { type: 'stored', write: stored + 1 }),
 ];
+
+/** The slot that it has just learned may have changed the voters, with or without it. */
+const changes = ({ learned, endSlots, isRemoved }: AcceptorFacts): ReplicaEvent[] =>
+  when(
+    !isRemoved && learned > (endSlots.at(-1) ?? 0),
+    ...[
+      [0, 1],
+      [1, 2],
+    ].map((voters) => reconfigured(0, voters, [...endSlots, learned])),
+  );
+
+const NEXT_EPOCH = ballotIn(1, 101);
 
 const founded = [welcomed(0, 0, [])];
 
@@ -130,7 +144,7 @@ export const acceptorScenarios: Scenario<AcceptorInput, AcceptorFacts>[] = [
     input,
     depth: 5,
     offers: (facts) => [
-      ...when(facts.mustLearn === null, welcomed(101, 0, [voteFor(101, 1), voteFor(101, 3)])),
+      ...when(!facts.welcome, welcomed(101, 0, [voteFor(101, 1), voteFor(101, 3)])),
       welcomed(101, 2),
       welcomed(202, 1),
       trialVote(2),
@@ -141,5 +155,34 @@ export const acceptorScenarios: Scenario<AcceptorInput, AcceptorFacts>[] = [
       ...when(facts.learned < 2, installed(2, 1)),
       ...finishedWrites(facts),
     ],
+  },
+  {
+    name: 'ballots of the epochs before and after a change',
+    input,
+    opening: [...founded, { type: 'decided', slot: 1, value: [] }],
+    depth: 5,
+    offers: (facts) =>
+      facts.stored < facts.writes
+        ? finishedWrites(facts)
+        : [
+            ...[101, NEXT_EPOCH].flatMap((ballot) => [prepare(ballot, facts.promised, 1), accept(ballot, 2)]),
+            ...[trialVote(1), leaderVoted(101, 2)],
+            ...changes(facts),
+          ],
+  },
+  {
+    name: 'welcomes from the epochs before and after a change',
+    input,
+    depth: 7,
+    offers: (facts) =>
+      facts.stored < facts.writes
+        ? finishedWrites(facts)
+        : [
+            ...when(facts.writes < 2, welcomed(101, 1), welcomed(202, 2), welcomed(NEXT_EPOCH, 1)),
+            ...when(!facts.welcome && facts.writes === 0, welcomed(ballotIn(1, 0), 0, [])),
+            accept(NEXT_EPOCH, 3),
+            ...nextDecision(facts),
+            ...changes(facts),
+          ],
   },
 ];

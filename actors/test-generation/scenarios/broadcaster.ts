@@ -1,6 +1,7 @@
 import type { BroadcasterInput } from '../../../machines/broadcaster.ts';
 import type { ReplicaEvent } from '../../../machines/events.ts';
 import type { BroadcasterFacts } from '../rules/broadcaster.ts';
+import { reconfigured } from './changes.ts';
 import { installed, type Scenario, tick, when } from './scenario.ts';
 
 const input = { id: 3, life: 'me', pipeline: 2, patienceTicks: 2 };
@@ -78,10 +79,16 @@ export const broadcasterScenarios: Scenario<BroadcasterInput, BroadcasterFacts>[
     ],
   },
   {
-    name: 'a non-voter',
+    name: 'a non-voter, which may become a voter',
     input: { ...input, id: 100 },
-    depth: 3,
-    offers: () => [submit, progress(0, 0), progress(0, 101)],
+    depth: 4,
+    offers: () => [
+      submit,
+      progress(0, 0),
+      progress(0, 101),
+      progress(0, 101, [3]),
+      reconfigured(3, [0, 1, 2, 3]),
+    ],
   },
   {
     name: 'checkpoints and the end of a session',

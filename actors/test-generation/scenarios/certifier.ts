@@ -1,6 +1,7 @@
 import type { CertifierInput } from '../../../machines/certifier/certifier.ts';
 import type { ReplicaEvent } from '../../../machines/events.ts';
 import type { CertifierFacts } from '../rules/certifier.ts';
+import { commandEnding, membershipOf } from './changes.ts';
 import { installed, type Scenario, when } from './scenario.ts';
 
 const decisions = ({ slot }: CertifierFacts, values: string[][]): ReplicaEvent[] =>
@@ -90,5 +91,19 @@ export const certifierScenarios: Scenario<CertifierInput, CertifierFacts>[] = [
     opening: [{ type: 'decided', slot: 1, value: [0, 1, 2, 3, 4, 5].map((sequence) => `a@0#${sequence}`) }],
     depth: 6,
     offers: nextVerdicts,
+  },
+  {
+    name: 'rival changes of the voters',
+    input: {},
+    depth: 3,
+    offers: (facts) => [
+      ...decisions(facts, [
+        [commandEnding(0, [0, 1])],
+        ['a@0#0', commandEnding(0, [0, 1, 2, 3]), commandEnding(0, [1, 2]), 'a@0#1'],
+        [commandEnding(0, [0, 2]), commandEnding(1, [0])],
+        [commandEnding(1, [1])],
+      ]),
+      ...when(facts.endSlots.length <= 1, installed(facts.slot + 1, 1, undefined, membershipOf(1, [0, 1]))),
+    ],
   },
 ];

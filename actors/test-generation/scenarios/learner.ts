@@ -1,7 +1,9 @@
 import type { ReplicaEvent } from '../../../machines/events.ts';
 import type { LearnerInput } from '../../../machines/learner.ts';
 import { LOOKAHEAD_SLOTS } from '../../../machines/vocabulary.ts';
+import { ballotIn } from '../rules/changes.ts';
 import type { LearnerFacts } from '../rules/learner.ts';
+import { commandEnding, membershipOf, reconfigured } from './changes.ts';
 import { accept, commit, installed, type Scenario, tick, valueFor, when } from './scenario.ts';
 
 const entries = (first: number, last: number, decided: number): ReplicaEvent => ({
@@ -26,6 +28,8 @@ const catchingUp = ({ delivered }: LearnerFacts): ReplicaEvent[] => [
   { type: 'linkDown', peer: 2 },
   ...when(delivered < 2, installed(2, 2)),
 ];
+
+const change = [commandEnding(0, [1, 2])];
 
 export const learnerScenarios: Scenario<LearnerInput, LearnerFacts>[] = [
   {
@@ -106,6 +110,31 @@ export const learnerScenarios: Scenario<LearnerInput, LearnerFacts>[] = [
       { type: 'detourChanged', detour: { peer: 1, ballot: 202 } },
       progress(100, 0),
       tick,
+    ],
+  },
+  {
+    name: 'slots that the old voters chose beyond a change',
+    input: { subscribes: false },
+    opening: [{ type: 'accept', from: 0, slot: 1, ballot: 100, value: change }],
+    depth: 4,
+    offers: ({ delivered }) => [
+      ...[100, ballotIn(1, 101)].flatMap((ballot): ReplicaEvent[] => [
+        accept(ballot, 2),
+        commit(ballot, 2),
+        { type: 'chosen', ballot, slot: 2 },
+      ]),
+      { type: 'entries', from: 2, first: 1, values: [change], decided: 1 },
+      ...when(delivered === 0, installed(1, 2, undefined, membershipOf(1, [1, 2]))),
+    ],
+  },
+  {
+    name: 'a non-voter becomes a voter, among voters that change',
+    input: { subscribes: true, patienceTicks: 1 },
+    depth: 5,
+    offers: ({ subscribes }) => [
+      ...when(subscribes, reconfigured(100, [0, 1, 2, 3]), reconfigured(3, [0, 1, 2, 3])),
+      ...when(!subscribes, reconfigured(3, [1, 3, 4], [1, 2])),
+      ...[tick, progress(1, 0), progress(1, 1, [3])],
     ],
   },
 ];

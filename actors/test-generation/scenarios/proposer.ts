@@ -1,7 +1,9 @@
 import type { ReplicaEvent } from '../../../machines/events.ts';
 import type { ProposerInput } from '../../../machines/proposer/rules.ts';
 import type { Vote } from '../../../machines/vocabulary.ts';
+import { ballotIn } from '../rules/changes.ts';
 import type { ProposerFacts } from '../rules/proposer-facts.ts';
+import { reconfigured } from './changes.ts';
 import { commit, installed, type Scenario, tick, valueFor, voteFor, when } from './scenario.ts';
 
 type ProposerScenario = Scenario<ProposerInput, ProposerFacts>;
@@ -30,11 +32,11 @@ const probe = (from: number, decided: number): ReplicaEvent => ({
   campaign: 'c',
   decided,
 });
-const prepare = (from: number): ReplicaEvent => ({
+const prepare = (from: number, epoch = 0): ReplicaEvent => ({
   type: 'prepare',
   from,
   campaign: 'c',
-  ballot: 100 + from,
+  ballot: ballotIn(epoch, 100 + from),
   decided: 0,
   promised: 0,
   life: 'p',
@@ -69,6 +71,21 @@ const troubled = (ballot: number, trouble: 'stuck' | 'resigned'): ReplicaEvent =
   through: 0,
   [trouble]: true,
 });
+const handedOver = (ballot: number, successor: number): ReplicaEvent => ({
+  type: 'commit',
+  from: ballot % 100,
+  ballot,
+  through: 0,
+  resigned: true,
+  successor,
+});
+const handOver = (ballot: number, successor: number): ReplicaEvent => ({
+  type: 'handOver',
+  from: 0,
+  ballot,
+  successor,
+});
+const handOverWanted = (successor: number): ReplicaEvent => ({ type: 'handOverWanted', successor });
 const lateTick: ReplicaEvent = { type: 'tick', missed: 4 };
 
 const elected = [voting, grant(1, FIRST), grant(0, FIRST), promise(1, FIRST), promise(0, FIRST)];
@@ -102,6 +119,36 @@ const quorumOf = (voters: number): ProposerScenario => ({
       return term.waiting.length === 0 ? forward(0) : flush;
     }),
 });
+
+/** Voter 2 has been removed, and goes on answering. */
+const quorumAmong = (voters: number[]): ProposerScenario => ({
+  name: `quorums of the voters ${voters.join(', ')} after a change`,
+  input,
+  opening: [rejoin('second'), reconfigured(1, voters), voting],
+  depth: 11,
+  offers: ({ candidacy, term, usedNames }) => {
+    const senders = [2, ...voters.slice(0, 3)];
+    if (usedNames.length > 1) return [];
+    if (candidacy?.ballot === 0) return senders.map((from) => grant(from, FIRST, 302));
+    if (candidacy) return senders.map((from) => promise(from, FIRST, [voteFor(302, 1)]));
+    if (!term || term.proposals[0]?.isChosen) return [];
+    const votes = senders.map((from) => accepted(from, 1, term.ballot));
+    return [...votes, tick, support(2, term.ballot), rejoin('second')];
+  },
+});
+
+/** What can come next for voter 1: it stays with or without voter 0, is removed, or loses its welcome. */
+const upheavals = ({ epoch, isVoting, voters }: ProposerFacts): ReplicaEvent[] => [
+  ...when(
+    epoch === 0,
+    ...[
+      [0, 1],
+      [1, 2],
+      [0, 2],
+    ].map((next) => reconfigured(1, next)),
+  ),
+  ...when(voters.includes(1), isVoting ? { type: 'trustLapsed' } : voting),
+];
 
 export const proposerScenarios: ProposerScenario[] = [
   {
@@ -314,4 +361,51 @@ export const proposerScenarios: ProposerScenario[] = [
     offers: (facts) => when(facts.term, rejoin('second'), forward(1), flush, ...decisions(facts)),
   },
   ...[1, 2, 4, 5].map(quorumOf),
+  {
+    name: 'following while the voters change',
+    input,
+    depth: 4,
+    offers: (facts) => [
+      ...upheavals(facts),
+      ...[commit(100, 0), commit(ballotIn(1, 102), 0), prepare(2), prepare(2, 1), tick],
+    ],
+  },
+  {
+    name: 'campaigning and leading while the voters change',
+    input,
+    opening: [voting, grant(1, FIRST)],
+    depth: 5,
+    offers: (facts) => [...upheavals(facts), ...nextAnswer(facts), grant(0, FIRST), promise(2, FIRST)],
+  },
+  {
+    name: 'campaigning in an epoch that it has heard is over',
+    input,
+    opening: [commit(ballotIn(1, 102), 0), voting, { type: 'linkDown', peer: 2 }],
+    depth: 5,
+    offers: (facts) => [...nextAnswer(facts), commit(202, 0)],
+  },
+  ...[[1], [0, 1], [0, 1, 3, 4]].map(quorumAmong),
+  {
+    name: 'a leader that hands over',
+    input,
+    opening: [commit(100, 0)],
+    depth: 4,
+    offers: ({ isVoting }) => [
+      ...when(!isVoting, voting),
+      ...[handOverWanted(2), handedOver(100, 1), handedOver(100, 2), commit(100, 0), tick],
+    ],
+  },
+  {
+    name: 'handing over',
+    input,
+    opening: [...elected, forward(0)],
+    depth: 5,
+    offers: (facts) =>
+      when(
+        facts.term,
+        ...[handOverWanted(1), handOverWanted(2), handOver(101, 0), handOver(101, 3), handOver(1, 0)],
+        ...[forward(1), flush, accepted(0, 1), accepted(1, 1)],
+        ...decisions(facts),
+      ),
+  },
 ];

@@ -1,64 +1,23 @@
-import type { EventOf, Loaded, ReplicaEvent } from '../../../machines/events.ts';
+import type { Loaded, ReplicaEvent } from '../../../machines/events.ts';
 import type { Cluster } from '../../../machines/messages.ts';
 import type { RecoveryInput } from '../../../machines/recovery/rules.ts';
 import { FAILURE_MODELS, type FailureModel } from '../../../machines/vocabulary.ts';
-import { awaitsVote, hasStore, type RecoveryFacts } from '../rules/recovery-facts.ts';
-import { installed, type Scenario, tick, voteFor, when } from './scenario.ts';
+import { hasStore, type RecoveryFacts } from '../rules/recovery-facts.ts';
+import { changeScenarios } from './recovery-changes.ts';
+import {
+  clusterOf,
+  completions,
+  hello,
+  introduction,
+  loaded,
+  type RecoveryScenario,
+  trust,
+  voter,
+  welcome,
+} from './recovery-events.ts';
+import { installed, tick, voteFor, when } from './scenario.ts';
 
-type RecoveryScenario = Scenario<RecoveryInput, RecoveryFacts>;
-
-const members = ['a', 'b', 'c'];
 const seed = { slot: 4, digest: 44 };
-const trust = { ballot: 101, through: 0 };
-
-const voter = (changes: Partial<RecoveryInput> = {}): RecoveryInput => ({
-  id: 1,
-  life: 'now',
-  members,
-  failureModel: 'FullStableStorage',
-  bootstrap: false,
-  patienceTicks: 1,
-  ...changes,
-});
-
-const clusterOf = (failureModel: FailureModel = 'FullStableStorage', id = 'ours'): Cluster => ({
-  id,
-  members,
-  failureModel,
-  founders: ['t0', 't1', null],
-  seed: null,
-});
-
-const loaded = (changes: Partial<Loaded> = {}): ReplicaEvent => ({
-  type: 'loaded',
-  ...{ token: 't1', cluster: null, seed: null, trust: null, votes: [], applied: 0, damaged: false },
-  ...changes,
-});
-
-const introduction = (from: number, changes: Partial<EventOf<'introduction'>> = {}): ReplicaEvent => ({
-  type: 'introduction',
-  ...{ from, life: 'now', token: `t${from}`, members, failureModel: 'FullStableStorage', bootstrap: false },
-  ...{ seed: null, cluster: null, lostMemory: false, metEarlierLife: false },
-  ...changes,
-});
-
-const hello = (from: number, token: string, changes: Partial<EventOf<'hello'>> = {}): ReplicaEvent => ({
-  type: 'hello',
-  from,
-  life: 'x',
-  token,
-  isMember: false,
-  ...changes,
-});
-const welcome = (life: string): ReplicaEvent => ({ type: 'welcome', from: 0, life, ballot: 200, through: 3 });
-
-/** The ends of whatever work it has asked for. */
-const completions = (facts: RecoveryFacts): ReplicaEvent[] => [
-  ...when(facts.joining, { type: 'joined' }),
-  ...when(awaitsVote(facts) && !facts.lostMemory, { type: 'voting' }),
-  ...when(facts.isCatchingUp, { type: 'caughtUp' }),
-  ...when(facts.isWritingCheckpoint, { type: 'checkpointEnded' }),
-];
 
 function storesFor(facts: RecoveryFacts): ReplicaEvent[] {
   const cluster = clusterOf(facts.failureModel);
@@ -248,4 +207,5 @@ export const recoveryScenarios: RecoveryScenario[] = [
   },
   checkpointsUnder('FullStableStorage', clusterOf()),
   checkpointsUnder('RamHomogeneous', null),
+  ...changeScenarios,
 ];

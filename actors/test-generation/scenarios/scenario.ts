@@ -1,5 +1,6 @@
 import { NO_SESSIONS } from '../../../machines/certifier/sessions.ts';
 import type { ReplicaEvent } from '../../../machines/events.ts';
+import type { Membership } from '../../../machines/membership.ts';
 
 /** A small world for one machine. Every sequence of the offered events, up to `depth`, is tried. */
 export interface Scenario<Input = unknown, Facts = unknown> {
@@ -17,11 +18,17 @@ export const when = (isPossible: unknown, ...events: ReplicaEvent[]): ReplicaEve
 
 export const tick: ReplicaEvent = { type: 'tick' };
 
-export const installed = (slot: number, from: number | null, sessions = NO_SESSIONS): ReplicaEvent => ({
+export const installed = (
+  slot: number,
+  from: number | null,
+  sessions = NO_SESSIONS,
+  membership?: Membership,
+): ReplicaEvent => ({
   type: 'installed',
   slot,
   sessions,
   from,
+  ...(membership && { membership }),
 });
 
 /** A value that names the ballot that first proposed it, so that a mix-up shows. */
