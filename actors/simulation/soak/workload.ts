@@ -3,6 +3,7 @@ import {
   messageOf,
   NotRunningError,
   OutcomeUnknownError,
+  RemovedError,
   StorageError,
 } from '../../errors.ts';
 import { RollbackError } from '../../memory/api/errors.ts';
@@ -16,7 +17,7 @@ import { appendToList, readList } from './lists.ts';
 const APPENDS_PER_LIST = 40;
 
 /** What a call that was never sent rejects with when a fault stops its replica. */
-const REASONS_TO_STOP = [NotRunningError, StorageError, ClusterMismatchError];
+const REASONS_TO_STOP = [NotRunningError, StorageError, ClusterMismatchError, RemovedError];
 
 /** Whether a call that rejected with `error` was given up, or stopped by a fault, before it was sent. */
 export const isExcusedByFault = (error: unknown, signal: AbortSignal | undefined): boolean =>
