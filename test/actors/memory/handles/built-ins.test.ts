@@ -1,4 +1,5 @@
 import { inspect } from 'node:util';
+import _ from 'lodash';
 import { copyOf } from 'paxos-stm';
 import { describe, expect, test } from 'vitest';
 import { Cluster, seededRandom } from '../cluster.ts';
@@ -217,6 +218,72 @@ const DATE = {
   convert: (it) => [+it, `${it}`, new Date(it), structuredClone(it), it instanceof Date],
 };
 
+/** Calls lodash's functions with the subject as their first argument. */
+const lodashWith = (argumentsOf, names) =>
+  Object.fromEntries(
+    names.split(' ').map((name) => [`_.${name}`, (it, draw) => _[name](it, ...argumentsOf(draw))]),
+  );
+const kindOf = (value) => typeof value;
+const drawnTest = (draw) => draw.pick([isNumber, _.isObject, _.isString, { n: 1 }]);
+
+const LODASH_ON_ANY = {
+  ...lodashWith(
+    () => [],
+    'clone cloneDeep size isEmpty toArray toPairs keys values isMap isSet isDate isArray isPlainObject',
+  ),
+  '_.isEqual': (it, draw) => [
+    _.isEqual(it, copyOf(it)),
+    _.isEqual(copyOf(it), it),
+    _.isEqual(it, draw.value()),
+  ],
+  '_.isMatch': (it) => _.isMatch({ it }, { it: copyOf(it) }),
+  '_.merge into': (it) => _.merge({}, { it }),
+};
+
+const LODASH_ON_COLLECTIONS = {
+  ...LODASH_ON_ANY,
+  ...lodashWith((draw) => [drawnTest(draw)], 'every some filter reject partition find findLast'),
+  ...lodashWith(
+    () => [kindOf],
+    'map flatMap flatMapDeep countBy groupBy keyBy sortBy orderBy forEach forEachRight',
+  ),
+  ...lodashWith(() => [(all, value, key) => [...all, value, key], []], 'reduce reduceRight'),
+  ...lodashWith((draw) => [draw.value()], 'includes'),
+  ...lodashWith(() => ['valueOf'], 'invokeMap'),
+  '_.shuffle': (it) => [_.shuffle(it).map(show).sort(), _.sampleSize(it, 2).length],
+};
+
+const LODASH_ARRAY = {
+  ...LODASH_ON_COLLECTIONS,
+  ...callWith((draw) => draw.values(), 'push unshift'),
+  ...lodashWith(() => [], 'compact flatten flattenDeep uniq reverse head last tail initial'),
+  ...lodashWith((draw) => [draw.index()], 'chunk drop dropRight take takeRight nth'),
+  ...lodashWith((draw) => [drawnTest(draw)], 'remove findIndex findLastIndex dropWhile takeRightWhile'),
+  ...lodashWith((draw) => draw.values(), 'pull without concat'),
+  ...lodashWith((draw) => [draw.values()], 'pullAll difference intersection union xor zip'),
+  ...lodashWith((draw) => [draw.values(), _.isEqual], 'pullAllWith differenceWith unionWith'),
+  ...lodashWith((draw) => [draw.below(6), draw.below(6)], 'pullAt at slice'),
+  ...lodashWith((draw) => [draw.value(), draw.index(), draw.index()], 'fill'),
+};
+
+const LODASH_OBJECT = {
+  ...LODASH_ON_COLLECTIONS,
+  ...lodashWith((draw) => [draw.name()], 'get has pick omit unset'),
+  ...lodashWith((draw) => [[`nested ${draw.below(3)}`, 'list', draw.below(3)], draw.value()], 'set'),
+  '_.set flat': (it, draw) => _.set(it, draw.name(), draw.value()),
+  ...lodashWith((draw) => [{ [draw.name()]: draw.value() }], 'assign defaults'),
+  ...lodashWith((draw) => [{ [`nested ${draw.below(3)}`]: { list: [draw.below(9)] } }], 'merge defaultsDeep'),
+  ...lodashWith(() => [kindOf], 'mapValues mapKeys invertBy'),
+  ...lodashWith(() => [isNumber], 'pickBy omitBy findKey'),
+};
+
+/** lodash takes an object with a `length` for an array, and would walk 2 ** 40 elements of it. */
+const withoutLength = (operations) =>
+  _.mapValues(
+    operations,
+    (operate) => (it, draw) => operate(it, { ...draw, name: () => draw.name().replace('length', 'size') }),
+  );
+
 function outcomesOf(operations, subject, seed) {
   const draw = drawing(seed);
   const names = Object.keys(operations);
@@ -237,7 +304,11 @@ const SUBJECTS = [
   ['Object', OBJECT, () => ({ a: 1 })],
   ['Int16Array', TYPED_ARRAY, () => Int16Array.of(5, 4, 3, 2, 1, 0, 7, 8)],
   ['Buffer', BUFFER, () => Buffer.from('abcdefghijkl')],
-  ['Date', DATE, () => new Date(1234)],
+  ['Date', { ...DATE, ...LODASH_ON_ANY }, () => new Date(1234)],
+  ['Array under lodash', LODASH_ARRAY, () => [1, 'a', { n: 1 }, [2], new Map([[1, 2]])]],
+  ['Object under lodash', withoutLength(LODASH_OBJECT), () => ({ a: 1, b: { n: 1 }, c: new Set([1]) })],
+  ['Map under lodash', { ...MAP, ...LODASH_ON_ANY }, () => new Map([['a', { n: 1 }]])],
+  ['Set under lodash', { ...SET, ...LODASH_ON_ANY }, () => new Set(['a', [1]])],
 ];
 
 describe.each(SUBJECTS)('a shared %s', (_name, operations, create) => {
