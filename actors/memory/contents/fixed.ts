@@ -10,7 +10,7 @@ abstract class FixedContent {
   }
 }
 
-export const bytesOf = (array: TypedArray): Uint8Array =>
+export const bytesOf = (array: ArrayBufferView): Uint8Array =>
   new Uint8Array(array.buffer, array.byteOffset, array.byteLength);
 
 /** A new typed array of `type`, with a copy of `bytes`. */
@@ -39,17 +39,22 @@ export class Binary extends FixedContent implements IndexedContent {
 
   set(index: number, value: unknown, log?: UndoLog): unknown {
     const previous = this.get(index);
-    log?.push(Number.isNaN(previous) ? this.#saveBitsAt(index) : () => this.set(index, previous));
+    log?.push(Number.isNaN(previous) ? this.#saveBits(index, 1) : () => this.set(index, previous));
     // Mixing numbers and bigints would throw, and applying a transaction must not.
     if (previous !== ABSENT && typeof value === typeof previous) Reflect.set(this.array, index, value);
     return previous;
   }
 
+  override splice(start: number, count: number, values: readonly unknown[], log?: UndoLog): unknown[] {
+    log?.push(this.#saveBits(start, values.length));
+    return super.splice(start, count, values);
+  }
+
   /** NaN has many bit patterns, and reading one as a number may change it. */
-  #saveBitsAt(index: number): () => void {
-    const element = bytesOf(this.array.subarray(index, index + 1));
-    const bits = element.slice();
-    return () => element.set(bits);
+  #saveBits(start: number, count: number): () => void {
+    const elements = bytesOf(this.array.subarray(start, start + count));
+    const bits = elements.slice();
+    return () => elements.set(bits);
   }
 
   toArray(): unknown[] {

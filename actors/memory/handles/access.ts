@@ -7,11 +7,12 @@ import {
   type KeyedContent,
   type UndoLog,
 } from '../contents/content.ts';
-import { CLEAR, SET, SPLICE } from '../format/batch.ts';
+import { CLEAR, leastBytesOfChange, SET, SPLICE } from '../format/batch.ts';
 import { adopt, existingCellOf, isObject, isPlainPrimitive } from '../heap/adoption.ts';
 import { Cell } from '../heap/cell.ts';
 import { ANY_DATE, fieldOf, SHAPE } from '../heap/fields.ts';
 import { nameOf, problemWith, SYMBOL_KEY_PROBLEM, stepTo } from '../heap/refusals.ts';
+import { MAX_TRANSACTION_BYTES, transactionTooLarge } from '../limits.ts';
 import { type Attempt, running } from '../transactions/attempt.ts';
 
 /** A splice that touches more indexes than this conflicts with every access to the array instead. */
@@ -53,6 +54,7 @@ export function write<Key>(cell: Cell<Content & Settable<Key>>, key: Key, value:
   const change = {
     op: SET,
     id: cell.id,
+    cell,
     key: storable(key, cell, key),
     value: storable(value, cell, key),
   } as const;
@@ -109,7 +111,7 @@ export function clear(cell: Cell<KeyedContent>): void {
   const attempt = recorderOf(cell, ABSENT);
   cell.content.clear(attempt?.sharedLog);
   attempt?.writes.push(cell.id);
-  attempt?.changes.addMove({ op: CLEAR, id: cell.id });
+  attempt?.changes.addMove({ op: CLEAR, id: cell.id, cell });
   attempt?.checkSize();
 }
 
@@ -126,21 +128,29 @@ export function splice(
   const values = items.map((item, offset) => storable(item, cell, start + offset));
   if (!attempt) return spliceLocal(cell, start, count, values);
 
+  const change = { op: SPLICE, id, cell, start, count, values } as const;
+  // Before the work that grows with the values.
+  if (values.length > LISTED_INDEXES && leastBytesOfChange(change) > MAX_TRANSACTION_BYTES) {
+    attempt.refuse(transactionTooLarge());
+  }
   for (let at = 0; at < values.length; at++) noteStore(attempt, values[at], cell, start + at);
   const touched = Math.max(count, items.length);
   const movesTheRest = count !== items.length && start + count < content.size;
-  attempt.changes.addMove({ op: SPLICE, id, start, count, values });
-  // Before the work that grows with the values.
-  attempt.checkSize();
   attempt.read(cell, SHAPE);
-  for (let index = start; index < start + count; index++) attempt.read(cell, index);
+  // Every write to a typed array changes its shape, so that read stands for the elements.
+  if (cell.type.kind !== 'binary') {
+    for (let index = start; index < start + count; index++) attempt.read(cell, index);
+  }
   if (movesTheRest || touched > LISTED_INDEXES) {
     attempt.writes.push(id);
   } else {
     attempt.writes.push(fieldOf(id, SHAPE));
     for (let index = start; index < start + touched; index++) attempt.writes.push(fieldOf(id, index));
   }
-  return content.splice(start, count, values, attempt.sharedLog);
+  const removed = content.splice(start, count, values, attempt.sharedLog);
+  attempt.changes.addMove(change);
+  attempt.checkSize();
+  return removed;
 }
 
 export function refuse(cell: Cell, key: unknown, problem: string): never {

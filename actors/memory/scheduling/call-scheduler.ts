@@ -246,7 +246,7 @@ export class CallScheduler {
     if (this.closedBy || call.signal?.aborted) {
       attempt.discard();
       this.#pending.fail(call, this.closedBy ?? call.signal?.reason);
-    } else if (attempt.ending === 'commit' && attempt.changes.length > 0) {
+    } else if (attempt.ending === 'commit' && attempt.changes.hasWrites) {
       this.#send(call, attempt, chain);
     } else {
       this.#answerLocally(call, attempt, chain);

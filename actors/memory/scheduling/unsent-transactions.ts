@@ -75,7 +75,7 @@ export class UnsentTransactions {
    */
   encode(call: Call, attempt: Attempt): boolean {
     if (attempt.stores?.length || attempt.localSaves?.size) {
-      attempt.size.checkNewObjects(attempt.stores ?? []);
+      attempt.size.checkNewObjects(attempt.stores ?? [], Boolean(attempt.localSaves?.size));
       const capture = gatherCapture(call, attempt);
       if (attempt.metHeldObject) {
         call.reads = distinct(attempt.reads);

@@ -6,9 +6,10 @@ import {
   WrongReplicaError,
 } from '../api/errors.ts';
 import { type UndoLog, undo } from '../contents/content.ts';
+import { Instance } from '../contents/instance.ts';
 import { FIELD_BYTES } from '../format/batch.ts';
 import { revertNativeChange } from '../handles/native-state.ts';
-import { isObject } from '../heap/adoption.ts';
+import { adopt, isObject } from '../heap/adoption.ts';
 import type { Cell } from '../heap/cell.ts';
 import { unstoredDefaults } from '../heap/class-defaults.ts';
 import { ANY_DATE, distinct, fieldOf } from '../heap/fields.ts';
@@ -17,6 +18,7 @@ import { nameOf } from '../heap/refusals.ts';
 import { MAX_TRANSACTION_BYTES, transactionTooLarge } from '../limits.ts';
 import { ChangeList } from './change-list.ts';
 import { SizeMeter } from './size-meter.ts';
+import { StoredOriginals } from './stored-originals.ts';
 
 type Ending = 'commit' | 'retry' | 'fail';
 
@@ -57,7 +59,8 @@ export class Attempt {
   reads: Field[] = [];
   readonly writes: Field[] = [];
   readonly changes = new ChangeList();
-  readonly size = new SizeMeter(this.changes);
+  readonly #originals = new StoredOriginals();
+  readonly size = new SizeMeter(this.changes, this.#originals);
   stores: Store[] | undefined;
   readonly sharedLog: UndoLog = [];
   /** The local objects that it changed, and how to put each back. */
@@ -92,12 +95,21 @@ export class Attempt {
       running.attempt = undefined;
     }
     if (this.#nativeHandles) this.#checkNativeHandles(this.#nativeHandles);
+    try {
+      if (this.stores) this.#noteDirectChanges();
+      if (this.ending === 'commit') this.#keepNetEffect();
+    } catch (error) {
+      // A stored value may be a proxy, or have a method of its own, that throws.
+      this.#failInsteadOfCommitting(error);
+    }
   }
 
   /** Runs a nested body. If it throws, what it wrote is undone, in case the outer body carries on. */
   runNested<Argument>(body: (argument: Argument) => unknown, argument: Argument): unknown {
     this.checkNotEnded();
     this.#flushDrafts();
+    const refusal = untracked(() => this.size.reviewBeforeNesting(this.stores ?? []));
+    if (refusal) this.refuse(refusal);
     this.callbacks ??= [];
     this.nestedCalls ??= [];
     this.stores ??= [];
@@ -145,7 +157,7 @@ export class Attempt {
 
   /** Follows every change. */
   checkSize(): void {
-    const error = this.size.isNearLimit && untracked(() => this.size.refusal(this.stores ?? []));
+    const error = this.size.needsReview && untracked(() => this.size.review(this.stores ?? []));
     if (error) this.refuse(error);
   }
 
@@ -198,7 +210,9 @@ export class Attempt {
     if (cell.isShared) return true;
     if (cell.owner) unstoredDefaults.get(cell)?.store();
     this.localSaves ??= new Map();
-    if (!this.localSaves.has(cell)) this.localSaves.set(cell, cell.content.save());
+    if (this.localSaves.has(cell)) return false;
+    if (cell.content.original) this.#originals.noteChangeByHandle(cell.content.original);
+    this.localSaves.set(cell, cell.content.save());
     return false;
   }
 
@@ -250,8 +264,29 @@ export class Attempt {
   #checkNativeHandles(cells: Iterable<Cell>): void {
     for (const cell of cells) {
       const error = revertNativeChange(cell);
-      if (error && this.ending === 'commit') [this.ending, this.value] = ['fail', error];
+      if (error) this.#failInsteadOfCommitting(error);
     }
+  }
+
+  #failInsteadOfCommitting(error: unknown): void {
+    if (this.ending === 'commit') [this.ending, this.value] = ['fail', error];
+  }
+
+  /** Treats what the body did directly to the plain values that it stored like its changes through handles. */
+  #noteDirectChanges(): void {
+    this.#originals.takeChanged((original, restore) => {
+      const cell = adopt(original);
+      // A constructor that stores `this` goes on to give it its starting state.
+      if (!cell || (cell.content instanceof Instance && !cell.content.isKnownBare)) return;
+      this.mention(cell);
+      this.localSaves ??= new Map();
+      this.localSaves.set(cell, restore);
+    });
+  }
+
+  #keepNetEffect(): void {
+    if (this.changes.isWorthReducing) this.changes.reduceToNet();
+    this.stores &&= this.changes.storesInEffect(this.stores);
   }
 
   #flushDrafts(): void {

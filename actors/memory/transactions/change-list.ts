@@ -1,9 +1,14 @@
 import type { Field } from '../../../machines/certifier/write-history.ts';
 import { ABSENT } from '../contents/content.ts';
-import { type Change, FIELD_BYTES, leastBytesOfChange, SET, type SetChange } from '../format/batch.ts';
+import { FIELD_BYTES, leastBytesOfChange, SET, type SetChange, SPLICE } from '../format/batch.ts';
 import { leastBytesOf } from '../format/values.ts';
 import { Cell } from '../heap/cell.ts';
 import { smallKeyOf } from '../heap/fields.ts';
+import { netChanges, type RecordedChange } from './net-changes.ts';
+
+/** Reducing fewer changes or bytes than these would cost more than it saves. */
+const FEW_CHANGES = 8;
+const FEW_BYTES = 1024;
 
 /** How the list stood when a nested body began. */
 interface Savepoint {
@@ -12,22 +17,46 @@ interface Savepoint {
   readonly writeCount: number;
 }
 
-/** The changes of one attempt to shared objects. A field that is overwritten many times has one change. */
+/** The splices and clears of one object. No write to a place that they affect may be merged across them. */
+interface Moves {
+  lastIndex: number;
+  /** The elements before this one are not affected. */
+  lowestStart: number;
+}
+
+/**
+ * The changes of one attempt to shared objects. A write to a field replaces the one before it at once, where it
+ * can. `reduceToNet` takes out the other changes that later ones have made needless.
+ */
 export class ChangeList {
-  readonly all: Change[] = [];
+  all: RecordedChange[] = [];
   /** They take at least this much, with the fields that they set. */
   leastBytes = 0;
+  /** What all changes took when they were made. It never falls. */
+  grossBytes = 0;
   /** Counts the overwritten writes too. */
   writeCount = 0;
   /** Outermost first. */
   #savepoints: Savepoint[] | undefined;
   /** Indexes into `all`. An entry may be stale or another field's, so it is only a hint. */
   #lastSetOf: Map<number, number> | undefined;
-  /** By object id, the index of its last splice or clear, which no write may be moved across. */
-  #lastMoveOf: Map<number, number> | undefined;
+  /** By object id. */
+  #movesOf: Map<number, Moves> | undefined;
+  /** Some field has two changes, or there is a splice or clear. */
+  #mayShrink = false;
+  #mayHaveDroppedObjects = false;
 
   get length(): number {
     return this.all.length;
+  }
+
+  /** A body whose writes cancel out is still certified, as any other that wrote. */
+  get hasWrites(): boolean {
+    return this.writeCount > 0;
+  }
+
+  get isWorthReducing(): boolean {
+    return this.length > FEW_CHANGES || this.leastBytes > FEW_BYTES;
   }
 
   get isNested(): boolean {
@@ -45,35 +74,64 @@ export class ChangeList {
     if (index === undefined || index < (this.#savepoints?.at(-1)?.length ?? 0)) return undefined;
     const earlier = this.all[index];
     if (earlier?.op !== SET || earlier.id !== change.id || earlier.key !== change.key) return undefined;
-    if (index < (this.#lastMoveOf?.get(change.id) ?? 0)) return undefined;
+    if (this.#hasMovedSince(index, change)) return undefined;
     // Deleting a key and adding it again moves it to the end.
-    if (earlier.value === ABSENT || change.value === ABSENT) return undefined;
-    // A new object is created all the same, and only the loss of a reference tells the collector of it.
-    return earlier.value instanceof Cell && !earlier.value.isShared ? undefined : earlier;
+    return earlier.value === ABSENT || change.value === ABSENT ? undefined : earlier;
   }
 
   overwrite(earlier: SetChange, value: unknown): void {
     const previous = earlier.value;
+    if (previous instanceof Cell && !previous.isShared) this.#mayHaveDroppedObjects = true;
     earlier.value = value;
     this.writeCount++;
     this.leastBytes += leastBytesOf(value) - leastBytesOf(previous);
   }
 
-  addSet(change: SetChange, field: Field): void {
+  addSet(change: RecordedChange, field: Field): void {
     const index = this.all.push(change) - 1;
     this.#lastSetOf ??= new Map();
     const fieldsBefore = this.#lastSetOf.size;
     this.#lastSetOf.set(smallKeyOf(field), index);
     // A field is listed once among the reads and once among the writes.
     if (this.#lastSetOf.size > fieldsBefore) this.leastBytes += 2 * FIELD_BYTES;
+    else this.#mayShrink = true;
     this.#count(change);
   }
 
-  addMove(change: Exclude<Change, SetChange>): void {
-    const index = this.all.push(change) - 1;
-    this.#lastMoveOf ??= new Map();
-    this.#lastMoveOf.set(change.id, index);
+  addMove(change: Exclude<RecordedChange, SetChange>): void {
+    const lastIndex = this.all.push(change) - 1;
+    this.#movesOf ??= new Map();
+    const start = change.op === SPLICE ? change.start : Number.NEGATIVE_INFINITY;
+    const lowestStart = Math.min(start, this.#movesOf.get(change.id)?.lowestStart ?? start);
+    this.#movesOf.set(change.id, { lastIndex, lowestStart });
+    this.#mayShrink = true;
     this.#count(change);
+  }
+
+  /** Reduces the changes of the innermost running body. Every change in the list must have been made. */
+  reduceToNet(): void {
+    if (!this.#mayShrink) return;
+    const from = this.#savepoints?.at(-1)?.length ?? 0;
+    const gross = this.all.slice(from);
+    const net = netChanges(gross, from === 0);
+    const savedBytes = leastBytesOfAll(gross) - leastBytesOfAll(net);
+    this.all = this.all.slice(0, from).concat(net);
+    this.leastBytes -= savedBytes;
+    this.#mayHaveDroppedObjects = true;
+  }
+
+  /** Leaves out the objects that no change refers to any more. Created, they would be garbage that nothing frees. */
+  storesInEffect<Stores extends readonly { readonly cell: Cell }[]>(
+    stores: Stores,
+  ): Stores | Stores[number][] {
+    if (!this.#mayHaveDroppedObjects || stores.length === 0) return stores;
+    const referred = new Set<Cell>();
+    const note = (value: unknown): unknown => value instanceof Cell && !value.isShared && referred.add(value);
+    for (const change of this.all) {
+      if (change.op === SET) [change.key, change.value].forEach(note);
+      else if (change.op === SPLICE) change.values.forEach(note);
+    }
+    return stores.filter(({ cell }) => referred.has(cell));
   }
 
   /** Returns the depth to give to `undoNested` and `endNested`. */
@@ -93,8 +151,20 @@ export class ChangeList {
     this.#savepoints?.splice(depth);
   }
 
-  #count(change: Change): void {
+  #hasMovedSince(index: number, { id, key }: SetChange): boolean {
+    const moves = this.#movesOf?.get(id);
+    return (
+      moves !== undefined && index < moves.lastIndex && !(typeof key === 'number' && key < moves.lowestStart)
+    );
+  }
+
+  #count(change: RecordedChange): void {
+    const bytes = leastBytesOfChange(change);
     this.writeCount++;
-    this.leastBytes += leastBytesOfChange(change);
+    this.leastBytes += bytes;
+    this.grossBytes += bytes;
   }
 }
+
+const leastBytesOfAll = (changes: readonly RecordedChange[]): number =>
+  changes.reduce((sum, change) => sum + leastBytesOfChange(change), 0);

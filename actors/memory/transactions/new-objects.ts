@@ -1,21 +1,25 @@
+import { Instance } from '../contents/instance.ts';
 import { LEAST_CREATION_BYTES } from '../format/batch.ts';
 import { leastBytesOf } from '../format/values.ts';
 import { ObservedGraph } from '../handles/observed-graph.ts';
 import { existingCellOf, isObject, shareableTypeOf } from '../heap/adoption.ts';
 import type { Cell } from '../heap/cell.ts';
-import type { Kind } from '../heap/types.ts';
+import type { ObjectType } from '../heap/types.ts';
+import { fieldsOf, type StoredOriginals } from './stored-originals.ts';
 
 /**
- * Adds up what the local objects that a body has stored will take in its transaction. It makes no cells
- * and no copies, and stops once the sum passes `maxBytes`, so a huge value costs no more than a large one.
+ * Adds up what the local objects that a body has stored will take in its transaction. It stops once the sum
+ * passes `maxBytes`, so a huge value costs no more than a large one. It saves the plain ones among them in `originals`.
  */
 export class NewObjects {
   leastBytes = 0;
   readonly #maxBytes: number;
+  readonly #originals: StoredOriginals | undefined;
   readonly #counted = new Set<object>();
   readonly #waiting: object[] = [];
 
-  constructor(maxBytes: number) {
+  constructor(maxBytes: number, originals: StoredOriginals | undefined) {
+    this.#originals = originals;
     this.#maxBytes = maxBytes;
   }
 
@@ -60,23 +64,21 @@ export class NewObjects {
     if (!type) return;
     this.#counted.add(source);
     this.leastBytes += LEAST_CREATION_BYTES;
+    const fields = source !== cell && type.kind === 'record' ? fieldsOf(source) : undefined;
     if (type.kind === 'binary') {
       this.leastBytes += type.elementBytes * (cell?.content.size ?? Reflect.get(source, 'length'));
-    } else if (source === cell) {
-      for (const value of cell.content.toArray()) this.#countValue(value);
+    } else if (fields || source === cell) {
+      for (const value of fields ?? cell?.content.toArray() ?? []) this.#countValue(value);
     } else {
-      this.#countEntries(source, type.kind);
+      this.#countEntries(source, type);
     }
+    const isOnlyChangedByHandle =
+      source === cell || (cell?.content instanceof Instance && !cell.content.isKnownBare);
+    if (!this.#isFull && !isOnlyChangedByHandle) this.#originals?.save(source, type, fields);
   }
 
-  #countEntries(original: object, kind: Kind): void {
-    if (kind === 'record') {
-      for (const key of Object.keys(original)) {
-        this.#countValue(key);
-        // A getter must not run.
-        this.#countValue(Object.getOwnPropertyDescriptor(original, key)?.value);
-      }
-    } else if (Array.isArray(original)) {
+  #countEntries(original: object, { kind }: ObjectType): void {
+    if (Array.isArray(original)) {
       if (original.length > this.#maxBytes) this.leastBytes += original.length;
       for (let index = 0; index < original.length && !this.#isFull; index++)
         this.#countValue(original[index]);

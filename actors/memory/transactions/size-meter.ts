@@ -2,47 +2,64 @@ import type { LimitExceededError } from '../api/errors.ts';
 import { CHANGE_HEAD_BYTES, LEAST_CREATION_BYTES } from '../format/batch.ts';
 import { REFERENCE_BYTES } from '../format/values.ts';
 import type { Cell } from '../heap/cell.ts';
-import { MAX_TRANSACTION_BYTES, MAX_WRITES, tooManyWrites, transactionTooLarge } from '../limits.ts';
+import {
+  MAX_REPLACED_BYTES,
+  MAX_TRANSACTION_BYTES,
+  MAX_WRITES,
+  tooManyWrites,
+  tooMuchReplaced,
+  transactionTooLarge,
+} from '../limits.ts';
 import type { ChangeList } from './change-list.ts';
 import { NewObjects } from './new-objects.ts';
+import type { StoredOriginals } from './stored-originals.ts';
 
 /** A body may still shrink a new object, or undo a nested body, so those may pass the limit for a while. */
 const MAX_TENTATIVE_BYTES = 2 * MAX_TRANSACTION_BYTES;
-/** Counting the new objects afresh is slow, so it waits for at least this much growth. */
-const RECOUNT_GAP_BYTES = MAX_TRANSACTION_BYTES / 8;
+/** A review is slow, so the next one waits for this much growth, or for this many writes. */
+const REVIEW_GAP_BYTES = MAX_TRANSACTION_BYTES / 8;
+const REVIEW_GAP_WRITES = 2 ** 18;
+/** About what the attempt holds in memory for a change, and for a new object, apart from their values. */
+const HELD_BYTES_PER_CHANGE = 96;
+const HELD_BYTES_PER_OBJECT = 384;
 
 type Stores = readonly { readonly cell: Cell }[];
 
 /**
- * Follows the size of a transaction while its body runs. It never counts more than the encoding would take,
- * so the last word is the encoding's.
+ * Follows the size of a transaction while its body runs. Between reviews it only adds, so it still counts what
+ * the body has replaced. A review takes that out, and then counts no more than the encoding would take.
  */
 export class SizeMeter {
   readonly #changes: ChangeList;
-  /** Includes objects that have been dropped again since the last recount. */
+  readonly #originals: StoredOriginals;
   #newObjects: NewObjects | undefined;
-  /** The local objects that the outermost body has put into shared ones, which are created whatever follows. */
-  #certainCreations = 0;
-  #recountAtBytes = MAX_TENTATIVE_BYTES;
+  /** The local objects that the outermost body has put directly into shared ones. */
+  #outerCreations = 0;
+  /** What the body has replaced is not sent, but stays in memory until the body ends. */
+  #replacedBytes = 0;
+  #reviewAtOuterBytes = MAX_TRANSACTION_BYTES;
+  #reviewAtTentativeBytes = MAX_TENTATIVE_BYTES;
+  #reviewAtWrites = REVIEW_GAP_WRITES;
+  #reviewAtGrossBytes = REVIEW_GAP_BYTES;
 
-  constructor(changes: ChangeList) {
+  constructor(changes: ChangeList, originals: StoredOriginals) {
     this.#changes = changes;
+    this.#originals = originals;
   }
 
-  /** Whether `refusal` has anything to look into. */
-  get isNearLimit(): boolean {
+  get needsReview(): boolean {
     return (
-      this.#changes.writeCount > MAX_WRITES ||
-      this.#certainBytes > MAX_TRANSACTION_BYTES ||
-      this.#tentativeBytes > this.#recountAtBytes
+      this.#changes.writeCount > this.#reviewAtWrites ||
+      (this.#outerBytes > this.#reviewAtOuterBytes && !this.#changes.isNested) ||
+      this.#tentativeBytes > this.#reviewAtTentativeBytes
     );
   }
 
   noteStore(cell: Cell): void {
-    this.#newObjects ??= new NewObjects(MAX_TENTATIVE_BYTES + RECOUNT_GAP_BYTES);
+    this.#newObjects ??= new NewObjects(MAX_TENTATIVE_BYTES + REVIEW_GAP_BYTES, this.#originals);
     const countBefore = this.#newObjects.count;
     this.#newObjects.add(cell);
-    if (this.#newObjects.count > countBefore && !this.#changes.isNested) this.#certainCreations++;
+    if (this.#newObjects.count > countBefore && !this.#changes.isNested) this.#outerCreations++;
   }
 
   noteLocalChange(cell: Cell, removed: readonly unknown[], added: readonly unknown[]): void {
@@ -50,38 +67,68 @@ export class SizeMeter {
   }
 
   /** Returns the error to end the body with, if it has passed a limit. */
-  refusal(stores: Stores): LimitExceededError | undefined {
-    if (this.#changes.writeCount > MAX_WRITES) return tooManyWrites();
-    if (this.#certainBytes > MAX_TRANSACTION_BYTES) return transactionTooLarge();
-    this.#recount(stores, MAX_TENTATIVE_BYTES + RECOUNT_GAP_BYTES);
+  review(stores: Stores): LimitExceededError | undefined {
+    const changes = this.#changes;
+    if (changes.writeCount > MAX_WRITES) return tooManyWrites();
+    const heldBefore = this.#heldBytes;
+    changes.reduceToNet();
+    const lasting = changes.storesInEffect(stores);
+    this.#recount(lasting, MAX_TENTATIVE_BYTES + REVIEW_GAP_BYTES);
+    this.#replacedBytes += Math.max(0, heldBefore - this.#heldBytes);
+    if (!changes.isNested) {
+      this.#outerCreations = new Set(lasting.map(({ cell }) => cell)).size;
+      if (this.#outerBytes > MAX_TRANSACTION_BYTES) return transactionTooLarge();
+      this.#reviewAtOuterBytes = Math.max(MAX_TRANSACTION_BYTES, this.#outerBytes + REVIEW_GAP_BYTES);
+    }
     if (this.#tentativeBytes > MAX_TENTATIVE_BYTES) return transactionTooLarge();
-    this.#recountAtBytes = Math.max(MAX_TENTATIVE_BYTES, this.#tentativeBytes + RECOUNT_GAP_BYTES);
-    return undefined;
+    this.#reviewAtTentativeBytes = Math.max(MAX_TENTATIVE_BYTES, this.#tentativeBytes + REVIEW_GAP_BYTES);
+    this.#reviewAtWrites = Math.min(MAX_WRITES, changes.writeCount + REVIEW_GAP_WRITES);
+    return this.#replacedBytes > MAX_REPLACED_BYTES ? tooMuchReplaced() : undefined;
   }
 
-  /** Comes after the body, which may have filled a stored plain object where no handle saw it. */
-  checkNewObjects(stores: Stores): void {
+  /** A nested body's reviews cannot reduce the changes before it, so those are reduced now if they have grown. */
+  reviewBeforeNesting(stores: Stores): LimitExceededError | undefined {
+    if (this.#grossBytes <= this.#reviewAtGrossBytes && !this.needsReview) return undefined;
+    const error = this.review(stores);
+    this.#reviewAtGrossBytes = this.#grossBytes + REVIEW_GAP_BYTES;
+    return error;
+  }
+
+  /** Comes after the body. If that changed a local object, it may have filled it where no handle saw it. */
+  checkNewObjects(stores: Stores, hasChangedLocals: boolean): void {
     const room = MAX_TRANSACTION_BYTES - this.#changes.leastBytes;
-    const { leastBytes } = this.#recount(stores, room);
+    if (hasChangedLocals || (this.#newObjects?.leastBytes ?? 0) > room) this.#recount(stores, room, false);
+    const leastBytes = this.#newObjects?.leastBytes ?? 0;
     this.#newObjects = undefined;
     if (leastBytes > room) throw transactionTooLarge();
   }
 
-  get #certainBytes(): number {
-    return this.#changes.outerBytes + LEAST_CREATION_BYTES * this.#certainCreations;
+  /** What no nested body can take back. */
+  get #outerBytes(): number {
+    return this.#changes.outerBytes + LEAST_CREATION_BYTES * this.#outerCreations;
   }
 
   /** Many small changes and objects cost far more memory than a few large ones, so their heads count twice. */
   get #tentativeBytes(): number {
-    const changeBytes = this.#changes.leastBytes + CHANGE_HEAD_BYTES * this.#changes.length;
-    if (!this.#newObjects) return changeBytes;
-    const { leastBytes, count } = this.#newObjects;
-    return changeBytes + leastBytes + (LEAST_CREATION_BYTES + REFERENCE_BYTES) * count;
+    return this.#bytesWith(CHANGE_HEAD_BYTES, LEAST_CREATION_BYTES + REFERENCE_BYTES);
   }
 
-  #recount(stores: Stores, maxBytes: number): NewObjects {
-    this.#newObjects = new NewObjects(maxBytes);
+  get #grossBytes(): number {
+    return this.#changes.grossBytes + (this.#newObjects?.leastBytes ?? 0);
+  }
+
+  get #heldBytes(): number {
+    return this.#bytesWith(HELD_BYTES_PER_CHANGE, HELD_BYTES_PER_OBJECT);
+  }
+
+  #bytesWith(extraPerChange: number, extraPerObject: number): number {
+    const changeBytes = this.#changes.leastBytes + extraPerChange * this.#changes.length;
+    if (!this.#newObjects) return changeBytes;
+    return changeBytes + this.#newObjects.leastBytes + extraPerObject * this.#newObjects.count;
+  }
+
+  #recount(stores: Stores, maxBytes: number, isBodyRunning = true): void {
+    this.#newObjects = new NewObjects(maxBytes, isBodyRunning ? this.#originals : undefined);
     for (const { cell } of stores) this.#newObjects.add(cell);
-    return this.#newObjects;
   }
 }

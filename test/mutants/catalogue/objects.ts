@@ -6,6 +6,7 @@ const COLLECTION = 'actors/memory/handles/collection.ts';
 const RECORD = 'actors/memory/handles/record.ts';
 const OUTBOX = 'actors/memory/scheduling/unsent-transactions.ts';
 const CHANGES = 'actors/memory/transactions/change-list.ts';
+const NET = 'actors/memory/transactions/net-changes.ts';
 const ATTEMPT = 'actors/memory/transactions/attempt.ts';
 
 const MISSED_CONFLICTS = [
@@ -79,7 +80,7 @@ const WRONG_EFFECTS = [
     'write-merged-across-move',
     'Two writes to one place become one across a splice or clear.',
     CHANGES,
-    ['index < (this.#lastMoveOf?.get(change.id) ?? 0)', 'index < 0'],
+    ['index < moves.lastIndex', 'index < 0'],
   ),
   mutant(
     'write-merged-into-outer-body',
@@ -107,4 +108,32 @@ const WRONG_EFFECTS = [
   ),
 ];
 
-export const MUTANTS = caughtBy('simulation', [...MISSED_CONFLICTS, ...WRONG_EFFECTS]);
+const NET_EFFECTS = caughtBy('test/actors/memory/transactions/random-changes.test.ts', [
+  mutant('net-key-keeps-place', 'A key that is deleted and set again keeps its place in the order.', NET, [
+    'writes.delete(change.key);',
+    'if (writes.has(change.key)) writes.set(change.key, change);',
+  ]),
+  mutant('net-write-outlives-clear', 'What was set before a clear is sent after it.', NET, [
+    'writes.clear();',
+    '',
+  ]),
+  mutant('net-splice-at-old-index', 'A reduced splice ignores how earlier ones moved the elements.', NET, [
+    'cell, start, count, values',
+    'cell, start: oldEnd, count, values',
+  ]),
+]);
+
+const STORED_ORIGINALS = caughtBy('test/actors/memory/transactions/stored-originals.test.ts', [
+  mutant(
+    'direct-change-repeated',
+    'A body that runs again finds what it did directly to a value that it stored.',
+    ATTEMPT,
+    ['this.localSaves.set(cell, restore);', 'void restore;'],
+  ),
+]);
+
+export const MUTANTS = [
+  ...caughtBy('simulation', [...MISSED_CONFLICTS, ...WRONG_EFFECTS]),
+  ...NET_EFFECTS,
+  ...STORED_ORIGINALS,
+];

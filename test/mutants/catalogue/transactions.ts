@@ -78,8 +78,8 @@ const SIZE = caughtBy('test/actors/memory/transactions/body-size.test.ts', [
     'earlier.value = value;',
   ]),
   mutant('overwrite-across-splice', 'A write is merged with one from before a splice.', CHANGE_LIST, [
-    'this.#lastMoveOf.set(change.id, index);',
-    '',
+    'this.#movesOf.set(change.id, { lastIndex, lowestStart });',
+    'void [lastIndex, lowestStart];',
   ]),
 ]);
 

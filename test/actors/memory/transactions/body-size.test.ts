@@ -22,12 +22,12 @@ describe('a body is stopped as it passes the limit', () => {
   const filler = mebibytes(15);
   const newList = (it) => (it.slot ?? Object.assign(it, { slot: { items: [] } }).slot).items;
 
-  // The filler leaves 1 MiB, which small steps reach sooner.
+  // The filler leaves 1 MiB, which small steps reach sooner. After pushes are merged, 2 MiB more may pass.
   test.each([
-    ['pushes objects', filler, (it) => it.list.push({}), 33_000, 34_000],
-    ['replaces an object', filler, (it) => Object.assign(it, { slot: {} }), 30_000, 31_000],
+    ['pushes objects', filler, (it) => it.list.push({}), 100_000, 102_000],
+    ['replaces an object', '', (it) => Object.assign(it, { slot: {} }), 510_000, 530_000],
     ['adds keys', filler, (it, step) => it.map.set(step, step), 29_000, 30_000],
-    ['clears', filler, (it) => it.map.clear(), 116_000, 117_000],
+    ['pushes and pops a text', '', (it) => it.list.push(text) && it.list.pop(), 192, 210],
     ['pushes texts', '', (it) => it.list.push(text), 15, 15],
     ['lengthens a text', '', (it) => Object.assign(it, { n: it.n + text }), 15, 15],
     ['stores typed arrays', '', (it) => it.list.push({ bytes: new Uint8Array(MIB) }), 31, 31],
