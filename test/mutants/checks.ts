@@ -7,12 +7,16 @@ import type { Run, Workbench } from './workbench.ts';
 export interface Finding {
   result: 'passed' | 'failed' | 'broken';
   detail: string;
-  /** The part of the check that failed, if it can be run alone. */
-  narrowed?: Check;
+  /** The part of the check that failed. */
+  part?: Part;
 }
+
+/** What of a check can be run alone: a test by its full name, or a seed. */
+export type Part = string | number;
 
 export interface Check {
   name: string;
+  only?(part: Part): Check;
   /** Runs once, without a mutant. */
   prepare?(workbench: Workbench): Promise<Run>;
   run(workbench: Workbench): Promise<Finding>;
@@ -21,7 +25,7 @@ export interface Check {
 /** The part of vitest's JSON report that matters here. */
 export interface TestReport {
   numPassedTests: number;
-  testResults: { assertionResults: { status: string; failureMessages: string[] }[] }[];
+  testResults: { assertionResults: { fullName: string; status: string; failureMessages: string[] }[] }[];
 }
 
 /** Generous, because on a busy machine a timeout would hide a catch. */
@@ -35,7 +39,8 @@ export function judgeTests(run: Run, report: TestReport | undefined): Finding {
     ({ status, failureMessages }) =>
       status === 'failed' && !/timed out|STACK_TRACE_ERROR/.test(failureMessages[0]),
   );
-  if (failed) return { result: 'failed', detail: failed.failureMessages[0].split('\n')[0] };
+  if (failed)
+    return { result: 'failed', detail: failed.failureMessages[0].split('\n')[0], part: failed.fullName };
   return run.exitCode === 0 && report?.numPassedTests > 0 ? { result: 'passed', detail: '' } : broken(run);
 }
 
@@ -45,7 +50,7 @@ export function judgeSimulation(run: Run): Finding {
     return {
       result: 'failed',
       detail: `seed ${seed}: ${failure}`,
-      narrowed: simulation(Number(seed), { seeds: 1, jobs: 1 }),
+      part: Number(seed),
     };
   return run.exitCode === 0 ? { result: 'passed', detail: '' } : broken(run);
 }
@@ -83,12 +88,16 @@ function simulation(firstSeed: number, { seeds, jobs }: Effort): Check {
   ];
   return {
     name: seeds === 1 ? `simulation of seed ${firstSeed}` : 'simulation',
+    only: (seed) => simulation(Number(seed), { seeds: 1, jobs: 1 }),
     run: async (workbench) => judgeSimulation(await workbench.run('tsx', ...words)),
   };
 }
 
+const literally = (text: string): string => text.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&');
+
 const testsIn = (name: string, ...words: string[]): Check => ({
   name,
+  only: (test) => testsIn(`${name}, "${test}"`, ...words, '-t', `${literally(String(test))}$`),
   run: (workbench) => runTests(workbench, ...words),
 });
 
@@ -97,30 +106,32 @@ const [MACHINE_TESTS, CERTIFICATION_TESTS] = [
   'test/machines/certifier/certification.test.ts',
 ];
 
-/** The part of the model-based tests that is most likely to notice a change to each file. */
-const LIKELY_TESTS: [file: RegExp, words: string[]][] = [
-  [/proposer|campaign|slot-window|vocabulary/, [MACHINE_TESTS, '-t', 'the proposer']],
-  [/acceptor/, [MACHINE_TESTS, '-t', 'the acceptor']],
-  [/learner/, [MACHINE_TESTS, '-t', 'the learner']],
-  [/broadcaster/, [MACHINE_TESTS, '-t', 'the broadcaster']],
-  [/certifier|sessions/, [MACHINE_TESTS, '-t', 'the certifier']],
-  [/recovery|founding/, [MACHINE_TESTS, '-t', 'the recovery']],
-  [/certification|write-history/, [CERTIFICATION_TESTS]],
-];
-
+/** Tries the tests of the patched machine first, as the others seldom notice a change to it. */
 function modelTests({ patches }: Mutant): Check {
   const all = testsIn('model', MACHINE_TESTS, CERTIFICATION_TESTS);
-  const [, words] = LIKELY_TESTS.find(([pattern]) => pattern.test(patches[0].file)) ?? [];
-  if (!words) return all;
-  const likely = testsIn(words.join(' '), ...words);
+  const [, machine] =
+    /^machines\/(proposer|acceptor|learner|broadcaster|certifier|recovery)\b/.exec(patches[0].file) ?? [];
+  if (!machine) return all;
+  const likely = /certification|write-history/.test(patches[0].file)
+    ? [CERTIFICATION_TESTS]
+    : [MACHINE_TESTS, '-t', `the ${machine}`];
   return {
-    name: all.name,
+    ...all,
     async run(workbench) {
-      const finding = await likely.run(workbench);
-      return finding.result === 'failed' ? { ...finding, narrowed: likely } : all.run(workbench);
+      const finding = await runTests(workbench, ...likely);
+      return finding.result === 'failed' ? finding : all.run(workbench);
     },
   };
 }
+
+/** Runs `part` alone, and the whole check only if that does not fail. */
+export const startingWith = (check: Check, part: Part): Check => ({
+  ...check,
+  async run(workbench) {
+    const finding = await check.only(part).run(workbench);
+    return finding.result === 'failed' ? finding : check.run(workbench);
+  },
+});
 
 export const GENERAL_CHECKS: readonly CheckName[] = ['model', 'generated', 'exploration', 'simulation'];
 

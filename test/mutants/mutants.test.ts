@@ -2,7 +2,7 @@ import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, describe, expect, test } from 'vitest';
 import { MUTANTS } from './catalogue.ts';
-import { GENERAL_CHECKS, judgeSimulation, judgeTests } from './checks.ts';
+import { GENERAL_CHECKS, judgeSimulation, judgeTests, startingWith } from './checks.ts';
 import { Trial } from './trial.ts';
 import { patchedFiles, REPOSITORY, Workbench } from './workbench.ts';
 
@@ -52,6 +52,18 @@ describe('only a failed assertion or a failed seed is a catch', () => {
   });
 });
 
+test.each([
+  ['failed', ['part']],
+  ['passed', ['part', 'whole']],
+  ['broken', ['part', 'whole']],
+])('when the part that is tried first has %s, %j is run', async (result, expected) => {
+  const tried = [];
+  const checkOf = (name, result) => ({ run: async () => tried.push(name) && { result } });
+  const check = { ...checkOf('whole', 'failed'), only: (part) => checkOf(part, result) };
+  expect(await startingWith(check, 'part').run()).toEqual({ result: 'failed' });
+  expect(tried).toEqual(expected);
+});
+
 describe('a trial', () => {
   const workbench = new Workbench([FILE]);
   afterAll(() => workbench.remove());
@@ -94,10 +106,9 @@ describe('a trial', () => {
     await expect(trialOf(harmless, () => 'failed')).rejects.toThrow('fails without any mutant');
   });
 
-  test('refuses a mutant that does not compile', async () => {
-    const mistyped = mutantOf('LOOKAHEAD_SLOTS = 256', 'LOOKAHEAD_SLOTS: string = 255');
-    await expect(trialOf(mistyped, (isMutant) => (isMutant ? 'failed' : 'passed'))).rejects.toThrow(
-      'does not compile',
-    );
+  test('names the mutant that does not compile, among others that do', async () => {
+    const mistyped = { ...mutantOf('Math.floor(voters / 2)', 'Math.floor(votes / 2)'), name: 'mistyped' };
+    const trial = new Trial({ workbenches: [workbench], checksFor: () => [], log: () => undefined });
+    await expect(trial.hold([harmless, mistyped])).rejects.toThrow('Mutant mistyped does not compile');
   });
 });

@@ -1,6 +1,7 @@
-import type { Check, Finding } from './checks.ts';
+import type { Check, Finding, Part } from './checks.ts';
 import type { Mutant } from './mutant.ts';
-import { patchedFiles, type Workbench } from './workbench.ts';
+import { confirmAllCompile } from './type-check.ts';
+import type { Workbench } from './workbench.ts';
 
 const MAX_DETAIL_LENGTH = 160;
 
@@ -10,6 +11,8 @@ export interface TrialOptions {
   checksFor(mutant: Mutant): readonly Check[];
   /** Tried in turn, up to the first catch, on a mutant that its checks have missed. */
   fallbacksFor?(mutant: Mutant): readonly Check[];
+  /** Hears of each catch, once the part that failed has passed without the mutant. */
+  onCatch?(mutant: Mutant, check: Check, part: Part | undefined): void;
   log(text: string): void;
 }
 
@@ -27,7 +30,7 @@ export class Trial {
   /** Returns the names of the mutants that nothing caught. Throws if a catch would prove nothing. */
   async hold(mutants: readonly Mutant[]): Promise<string[]> {
     const { workbenches } = this.#options;
-    for (const mutant of mutants) patchedFiles(mutant, workbenches[0].root);
+    await confirmAllCompile(workbenches[0], mutants);
     const waiting = mutants.values();
     const caught = new Set<Mutant>();
     await Promise.all(
@@ -39,13 +42,18 @@ export class Trial {
   }
 
   async #isCaught(workbench: Workbench, mutant: Mutant): Promise<boolean> {
-    const { checksFor, fallbacksFor, log } = this.#options;
+    const { checksFor, fallbacksFor, onCatch, log } = this.#options;
     const [checks, fallbacks] = [checksFor(mutant), fallbacksFor?.(mutant) ?? []];
     for (const check of [...checks, ...fallbacks]) await this.#prepare(workbench, check);
-    const findings = await workbench.with(mutant, () => examine(workbench, mutant, checks, fallbacks));
+    const beganMs = performance.now();
+    const findings = await workbench.with(mutant, () => examine(workbench, checks, fallbacks));
     const catches = [...findings].filter(([, { result }]) => result === 'failed');
-    for (const [check, { narrowed }] of catches) await this.#confirmPasses(workbench, narrowed ?? check);
-    const verdict = `${mutant.name}: ${catches.length > 0 ? 'caught' : 'NOT CAUGHT'}. ${mutant.bug}`;
+    for (const [check, { part }] of catches) {
+      await this.#confirmPasses(workbench, part === undefined ? check : check.only(part));
+      onCatch?.(mutant, check, part);
+    }
+    const seconds = Math.round((performance.now() - beganMs) / 1000);
+    const verdict = `${mutant.name}: ${catches.length > 0 ? 'caught' : 'NOT CAUGHT'} in ${seconds} s. ${mutant.bug}`;
     log(
       [verdict, ...[...findings].map(([{ name }, finding]) => `  ${name}: ${describe(finding)}`)].join('\n'),
     );
@@ -69,12 +77,9 @@ export class Trial {
 
 async function examine(
   workbench: Workbench,
-  mutant: Mutant,
   checks: readonly Check[],
   fallbacks: readonly Check[],
 ): Promise<Map<Check, Finding>> {
-  const errors = await workbench.typeErrors();
-  if (errors) throw new Error(`Mutant ${mutant.name} does not compile, so it tests nothing:\n${errors}`);
   const findings = new Map<Check, Finding>();
   for (const check of checks) findings.set(check, await check.run(workbench));
   for (const check of fallbacks) {

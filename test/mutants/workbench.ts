@@ -37,11 +37,11 @@ export class Workbench {
   #stopChild: (() => void) | undefined;
 
   /** `compiled` names the source that has to pass the type checker. */
-  constructor(compiled = ['machines', 'actors']) {
+  constructor(compiled = ['machines', 'actors', 'runtime-node', 'runtime-browser']) {
     for (const entry of readdirSync(REPOSITORY).filter((name) => !NOT_COPIED.includes(name)))
       cpSync(join(REPOSITORY, entry), join(this.root, entry), { recursive: true });
     symlinkSync(join(REPOSITORY, 'node_modules'), join(this.root, 'node_modules'), 'junction');
-    // The other cores have workbenches of their own, and threads would repeat much of the checking.
+    // Threads would repeat much of the checking.
     const compilerOptions = { singleThreaded: true, incremental: true };
     const config = { extends: './tsconfig.json', include: compiled, compilerOptions };
     writeFileSync(join(this.root, 'tsconfig.mutants.json'), JSON.stringify(config));

@@ -49,6 +49,14 @@ export const MUTANTS = [
       ';',
     ]),
   ]),
+  ...caughtBy('test/runtime-node/hung-disk.test.ts', [
+    mutant(
+      'health-ignores-stall',
+      '/health answers 200 on a replica that cannot commit.',
+      'runtime-node/network/monitoring.ts',
+      ["phase === 'running' ? 200 : 503", "phase === 'running' || phase === 'suspended' ? 200 : 503"],
+    ),
+  ]),
   ...caughtBy('test/runtime-node/network/mesh/duplicate-id.test.ts', [
     mutant(
       'newcomer-evicts',

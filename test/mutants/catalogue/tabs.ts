@@ -21,6 +21,17 @@ export const MUTANTS = [
       "['QuotaExceededError', 'ConstraintError', 'AbortError'].some((name) => isNamed(error, name)));",
     ]),
   ]),
+  ...caughtBy('test/runtime-browser/storage.test.ts', [
+    mutant(
+      'second-starter-fails',
+      'In Firefox, only one of the tabs that make the first start at once starts.',
+      'runtime-browser/storage/seat-count.ts',
+      [
+        'if (stored === undefined) throw error;',
+        "if (Object(error).name !== 'ConstraintError') throw error;",
+      ],
+    ),
+  ]),
   ...caughtBy('test/runtime-browser/tabs.test.ts', [
     mutant(
       'answers-behind-dialog',

@@ -2,8 +2,8 @@ import { caughtBy, mutant } from '../mutant.ts';
 
 const ATTEMPT = 'actors/memory/transactions/attempt.ts';
 const CHANGE_LIST = 'actors/memory/transactions/change-list.ts';
-const COURTESY = 'actors/memory/scheduling/contention-claims.ts';
-const OUTBOX = 'actors/memory/scheduling/unsent-transactions.ts';
+const CLAIMS = 'actors/memory/scheduling/contention-claims.ts';
+const UNSENT = 'actors/memory/scheduling/unsent-transactions.ts';
 const VALUES = 'actors/memory/format/values.ts';
 
 const ENCODING = caughtBy('test/actors/memory/format/undecodable.test.ts', [
@@ -19,7 +19,7 @@ const ENCODING = caughtBy('test/actors/memory/format/undecodable.test.ts', [
     'actors/memory/heap/refusals.ts',
     ['if (madeAs === (', 'if (madeAs || madeAs === ('],
   ),
-  mutant('sent-undecoded', 'A transaction is sent without a check that it decodes.', OUTBOX, [
+  mutant('sent-undecoded', 'A transaction is sent without a check that it decodes.', UNSENT, [
     "const decoded = readBack('a value that this transaction stores', () => decodeTransaction(bytes));",
     'const decoded = undefined;',
   ]),
@@ -84,11 +84,11 @@ const SIZE = caughtBy('test/actors/memory/transactions/body-size.test.ts', [
 ]);
 
 const CONTENTION = caughtBy('test/actors/memory/scheduling/contention.test.ts', [
-  mutant('any-loser-pauses-all', 'Six losses on one field pause all writes.', COURTESY, [
+  mutant('any-loser-pauses-all', 'Six losses on one field pause all writes.', CLAIMS, [
     'start < from.forgottenThrough && ',
     '',
   ]),
-  mutant('outlived-history-starves', 'A loser older than the write history gets no pause.', COURTESY, [
+  mutant('outlived-history-starves', 'A loser older than the write history gets no pause.', CLAIMS, [
     'claim.coversAll || ',
     '',
   ]),
@@ -98,7 +98,7 @@ const CONTENTION = caughtBy('test/actors/memory/scheduling/contention.test.ts', 
     'actors/memory/scheduling/deferred-calls.ts',
     ['if (!this.#claims.holdsBack(call)) wanted', 'wanted'],
   ),
-  mutant('claims-without-end', 'Claim after claim holds a call back for ever.', COURTESY, [
+  mutant('claims-without-end', 'Claim after claim holds a call back for ever.', CLAIMS, [
     'if (claim.madeAtMs > waitingSinceMs + LONGEST_WAIT_MS) break;',
     '',
   ]),
