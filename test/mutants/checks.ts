@@ -58,6 +58,7 @@ export function judgeSimulation(run: Run): Finding {
 async function runTests(workbench: Workbench, ...words: string[]): Promise<Finding> {
   const file = join(workbench.root, 'report.json');
   rmSync(file, { force: true });
+  await workbench.compile();
   const reporting = ['--reporter=dot', '--reporter=json', `--outputFile.json=${file}`];
   const run = await workbench.run(
     'vitest',

@@ -34,16 +34,19 @@ export interface Run {
 /** A temporary copy of the repository, in which one mutant at a time is put to the checks. */
 export class Workbench {
   readonly root = mkdtempSync(join(tmpdir(), 'paxos-stm-mutants-'));
+  readonly #compiledSource = join(this.root, '.compiled', 'source');
+  /** The files that have changed since `compile()` last ran, once it has. */
+  #changed: Set<string> | undefined;
   #stopChild: (() => void) | undefined;
 
-  /** `compiled` names the source that has to pass the type checker. */
-  constructor(compiled = ['machines', 'actors', 'runtime-node', 'runtime-browser']) {
+  /** `checked` names the source that has to pass the type checker. */
+  constructor(checked = ['machines', 'actors', 'runtime-node', 'runtime-browser']) {
     for (const entry of readdirSync(REPOSITORY).filter((name) => !NOT_COPIED.includes(name)))
       cpSync(join(REPOSITORY, entry), join(this.root, entry), { recursive: true });
     symlinkSync(join(REPOSITORY, 'node_modules'), join(this.root, 'node_modules'), 'junction');
     // Threads would repeat much of the checking.
     const compilerOptions = { singleThreaded: true, incremental: true };
-    const config = { extends: './tsconfig.json', include: compiled, compilerOptions };
+    const config = { extends: './tsconfig.json', include: checked, compilerOptions };
     writeFileSync(join(this.root, 'tsconfig.mutants.json'), JSON.stringify(config));
   }
 
@@ -51,14 +54,28 @@ export class Workbench {
     const originals = new Map<string, string>();
     try {
       for (const [file, text] of patchedFiles(mutant, this.root)) {
-        const path = join(this.root, file);
-        originals.set(path, readFileSync(path, 'utf8'));
-        writeFileSync(path, text);
+        originals.set(file, readFileSync(join(this.root, file), 'utf8'));
+        this.#write(file, text);
       }
       return await work();
     } finally {
-      for (const [path, text] of originals) writeFileSync(path, text);
+      for (const [file, text] of originals) this.#write(file, text);
     }
+  }
+
+  /** Brings the JavaScript that tests load up to date. Vitest would compile all of it for each run. */
+  async compile(): Promise<void> {
+    if (this.#changed?.size === 0) return;
+    const compilerOptions = { declaration: false, noResolve: true, outDir: this.#compiledSource };
+    const config = {
+      extends: './tsconfig.build.json',
+      compilerOptions,
+      include: this.#changed && [...this.#changed],
+    };
+    writeFileSync(join(this.root, 'tsconfig.changed.json'), JSON.stringify(config));
+    const { exitCode, output } = await this.run('tsc', '-p', 'tsconfig.changed.json');
+    if (exitCode !== 0) throw new Error(`The source cannot be compiled:\n${output}`);
+    this.#changed = new Set();
   }
 
   /** Resolves with the compiler's complaints, if it has any. */
@@ -71,7 +88,7 @@ export class Workbench {
   async run(tool: string, ...words: string[]): Promise<Run> {
     const child = spawn(join(REPOSITORY, 'node_modules', '.bin', tool), words, {
       cwd: this.root,
-      env: { ...process.env, NO_COLOR: '1' },
+      env: { ...process.env, NO_COLOR: '1', TEST_COMPILED_SOURCE: this.#compiledSource },
       stdio: ['ignore', 'pipe', 'pipe'],
       // In a group of its own, so that its workers can be ended with it.
       detached: true,
@@ -92,5 +109,10 @@ export class Workbench {
   remove(): void {
     this.#stopChild?.();
     rmSync(this.root, { recursive: true, force: true });
+  }
+
+  #write(file: string, text: string): void {
+    writeFileSync(join(this.root, file), text);
+    this.#changed?.add(file);
   }
 }

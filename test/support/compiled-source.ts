@@ -10,8 +10,10 @@ import type { TestProject } from 'vitest/node';
 const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 const LIBRARY_FILE = /^(machines|actors|runtime-node|runtime-browser)\/.*\.ts$/;
 
-/** Each run of vitest has its own. Tests get the path from `inject('compiled')`. */
-const COMPILED = join(ROOT, '.compiled', String(process.pid));
+/** Set by whoever runs vitest again and again, and keeps a folder under .compiled/ up to date itself. */
+const GIVEN = process.env.TEST_COMPILED_SOURCE;
+/** Otherwise each run of vitest has its own. Tests get the path from `inject('compiled')`. */
+const COMPILED = GIVEN ?? join(ROOT, '.compiled', String(process.pid));
 
 /** Sends each import of a file of the library to its compiled form. */
 export const useCompiledSource = (): Plugin => ({
@@ -41,10 +43,11 @@ function compile(): void {
 /** Vitest's global setup. */
 export function setup(project: TestProject): void {
   project.provide('compiled', COMPILED);
+  if (GIVEN) return;
   compile();
   project.onTestsRerun(compile);
 }
 
 export function teardown(): void {
-  rmSync(COMPILED, { recursive: true, force: true });
+  if (!GIVEN) rmSync(COMPILED, { recursive: true, force: true });
 }
