@@ -4,6 +4,7 @@ import { kill, withCluster } from './cluster.ts';
 
 const HEAP_MIB = 256;
 const SETTLING_MS = 5000;
+const SHRINKING_LIMIT_MS = 60_000;
 const program = './small-heap-replica.js';
 const megabytes = (bytes) => bytes / 1e6;
 
@@ -15,10 +16,22 @@ async function footprintOf(cluster, id, suffix = '') {
   };
 }
 
+/** A busy machine needs longer than `SETTLING_MS`, but on any the heap and the folder have to end up small. */
+async function untilShrunk(cluster) {
+  for (const untilMs = performance.now() + SHRINKING_LIMIT_MS; ; await setTimeout(1000)) {
+    const footprint = await footprintOf(cluster, 1);
+    if (footprint.heapMegabytes < 32 && footprint.diskMegabytes < 8) return;
+    if (performance.now() > untilMs)
+      throw new Error(`All was deleted, but the replica stays large: ${JSON.stringify(footprint)}`);
+  }
+}
+
 async function footprintAfterDeletion(cluster) {
   await cluster.replicas[0].call('deleteAll');
   await setTimeout(SETTLING_MS);
-  return footprintOf(cluster, 1, 'AfterDeletion');
+  const footprint = await footprintOf(cluster, 1, 'AfterDeletion');
+  await untilShrunk(cluster);
+  return footprint;
 }
 
 const restartAll = (cluster) => Promise.all(cluster.replicas.map((replica) => cluster.restart(replica)));
