@@ -1,14 +1,24 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { readdirSync } from 'node:fs';
+import { mkdirSync, readdirSync, symlinkSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { audit } from '../../examples/crash-demo/audit.ts';
 import { ACCOUNTS, OPENING_BALANCE, transferOf } from '../../examples/crash-demo/bank.ts';
 import { until } from '../runtime-node/harness.ts';
 import { tempFolder } from '../support/temp-folder.ts';
 
+/** Tsx caches in the temporary folder. In an empty one, each process would compile the whole library. */
+function shareTsxCache(folder) {
+  const name = `tsx-${process.geteuid()}`;
+  mkdirSync(join(tmpdir(), name), { recursive: true });
+  symlinkSync(join(tmpdir(), name), join(folder, name));
+}
+
 function runDemo() {
   const folder = tempFolder();
+  shareTsxCache(folder);
   const env = { ...process.env, TMPDIR: folder };
   const child = spawn(process.execPath, ['--import', 'tsx', 'examples/crash-demo/main.ts', '--quick'], {
     env,
