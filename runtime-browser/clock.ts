@@ -1,5 +1,5 @@
 import type { Cancel, Clock } from '../actors/ports.ts';
-import { onMessage } from './messages.ts';
+import { onMessage } from './on-message.ts';
 
 let deferred: (() => void)[] = [];
 // Made on first use: in Node, where pages are rendered too, an open port keeps the process alive.

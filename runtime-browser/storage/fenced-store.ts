@@ -1,7 +1,7 @@
 import { getMany, promisifyRequest, type UseStore } from 'idb-keyval';
 import { StorageError } from '../../actors/errors.ts';
 import type { Store, StoreChange } from '../../actors/ports.ts';
-import { trimmed } from '../bytes.ts';
+import { trimmed } from '../trimmed.ts';
 import { type Database, HOLDER, isNamed, openDatabase, storageErrorOf } from './database.ts';
 
 const REOPEN_ATTEMPTS = 10;

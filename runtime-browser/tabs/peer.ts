@@ -1,8 +1,8 @@
 import * as v from 'valibot';
 import { FIRST_FORMAT, type Format } from '../../machines/format-versions.ts';
 import type { ReplicaId } from '../../machines/vocabulary.ts';
-import { trimmed } from '../bytes.ts';
-import { onMessage } from '../messages.ts';
+import { onMessage } from '../on-message.ts';
+import { trimmed } from '../trimmed.ts';
 import type { SeatClaim, TabId } from './seating.ts';
 
 /** Probes that go unanswered before a tab counts as frozen. */

@@ -2,7 +2,7 @@ import * as v from 'valibot';
 import { ClusterMismatchError } from '../../actors/errors.ts';
 import { FIRST_FORMAT, type Format, NEWEST_FORMAT } from '../../machines/format-versions.ts';
 import { locksUnder, type Release, takeLock } from '../locks.ts';
-import { onMessage } from '../messages.ts';
+import { onMessage } from '../on-message.ts';
 import { Peer, type PeerListener } from './peer.ts';
 import { afterLastWrites, runsRelease1 } from './release-1.ts';
 import type { SeatClaim, TabId } from './seating.ts';

@@ -4,7 +4,7 @@ import type { Logger, Store, StoreChange } from '../../actors/ports.ts';
 import { hasSpareDescriptors, isDescriptorShortage } from './descriptors.ts';
 import { explain, SHORTAGE_ADVICE } from './explain.ts';
 import { FilesLost } from './file-identity.ts';
-import type { Records } from './records.ts';
+import type { Records } from './leveldb-records.ts';
 import { Session } from './session.ts';
 
 const UPKEEP_MS = 400;

@@ -1,7 +1,7 @@
 import { messageOf, StorageError } from '../../actors/errors.ts';
 import { isDescriptorShortage } from './descriptors.ts';
 import { FilesLost } from './file-identity.ts';
-import { isDamage } from './records.ts';
+import { isDamage } from './leveldb-records.ts';
 
 const ADVICE_BY_CODE: Record<string, string> = {
   EACCES: 'This user may not write there; change its permissions, or use another dataDir.',

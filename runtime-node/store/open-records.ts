@@ -7,9 +7,9 @@ import { messageOf } from '../../actors/errors.ts';
 import { DAMAGE_KEY } from '../../actors/ports.ts';
 import { type DataFolder, remove, syncFolder } from './data-folder.ts';
 import { isDescriptorShortage } from './descriptors.ts';
+import { DamageFound, isDamage, Records } from './leveldb-records.ts';
 import type { Mark } from './mark.ts';
 import { isLog, isTable, RecordFiles } from './record-files.ts';
-import { DamageFound, isDamage, Records } from './records.ts';
 import { lastSequenceIn, type Seal, TAG_BYTES } from './seal.ts';
 import { isIntactTable } from './table-file.ts';
 

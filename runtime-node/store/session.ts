@@ -1,9 +1,9 @@
 import type { StoreChange } from '../../actors/ports.ts';
 import { DataFolder, syncFolder } from './data-folder.ts';
 import { hasSpareDescriptors } from './descriptors.ts';
+import type { Records } from './leveldb-records.ts';
 import { Mark } from './mark.ts';
 import { type Opened, openRecords, reopenRecords } from './open-records.ts';
-import type { Records } from './records.ts';
 
 /** A claimed folder with its database and mark, from the opening of a store to its closing. */
 export class Session {

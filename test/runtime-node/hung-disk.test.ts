@@ -1,6 +1,6 @@
 import { createReplica } from 'paxos-stm/node';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { Records } from '../../runtime-node/store/records.ts';
+import { Records } from '../../runtime-node/store/leveldb-records.ts';
 import { clientUrlOf, freePeers } from '../support/ports.ts';
 import { tempFolder } from '../support/temp-folder.ts';
 import { runProgram, until } from './harness.ts';

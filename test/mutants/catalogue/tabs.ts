@@ -36,7 +36,7 @@ export const MUTANTS = [
     mutant(
       'answers-behind-dialog',
       'In Firefox a tab with an open dialog goes on answering messages.',
-      'runtime-browser/messages.ts',
+      'runtime-browser/on-message.ts',
       ['queueMicrotask(() => listener(data))', 'listener(data)'],
     ),
   ]),

@@ -6,7 +6,7 @@ import { promisify } from 'node:util';
 import { ClassicLevel } from 'classic-level';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { DiskStore } from '../../../runtime-node/store/disk-store.ts';
-import { Records } from '../../../runtime-node/store/records.ts';
+import { Records } from '../../../runtime-node/store/leveldb-records.ts';
 import { tempFolder } from '../../support/temp-folder.ts';
 import { bytesOf, textOf } from '../harness.ts';
 
