@@ -97,8 +97,13 @@ class Chaos {
     await this.#commitOnAll(() => this.#workload.plainAppend());
     await this.#commitOnAll(() => this.#workload.readOfEverything());
     const states = Promise.all(REPLICAS.map((id) => cluster.process(id).ask('state')));
-    const hashes = (await cluster.settle('the state hashes', states)).map((state) => state?.hash);
+    const finals = await cluster.settle('the state hashes', states);
+    const hashes = finals.map((state) => state?.hash);
     if (new Set(hashes).size > 1) throw new Error(`The replicas hold different state: ${hashes.join(', ')}.`);
+    const ids = String(VOTERS.map((host) => finals[host].id).sort((a, b) => a - b));
+    const lists = finals.map(({ voters }) => String(voters.map(({ id }) => id).sort((a, b) => a - b)));
+    if (lists.some((list) => list !== ids))
+      throw new Error(`The voters are ${ids}, but the replicas list ${lists.join(' and ')}.`);
   }
 
   /** Takes the faults in turn, so that even a short run has every kind. */
@@ -110,7 +115,7 @@ class Chaos {
         await cluster.sleep(random.between(200, longestLullMs) / pace);
         if (this.#isTimeUp && name in this.#faults) return;
         const [other, prefersLeader] = [random.pick(VOTERS), random.chance(0.5)];
-        const victim = (prefersLeader ? await this.#leader() : undefined) ?? other;
+        const victim = (prefersLeader ? await cluster.leader() : undefined) ?? other;
         const announce = (what: string): void => this.#announce(what);
         count(this.#faults, name);
         await fault({ cluster, random, victim, durationMs: random.between(300, 2500) / pace, announce });
@@ -120,11 +125,6 @@ class Chaos {
 
   get #isTimeUp(): boolean {
     return performance.now() - this.#startedAtMs > 1000 * this.#options.seconds;
-  }
-
-  async #leader(): Promise<number | undefined> {
-    const answers = VOTERS.map(async (id) => (await this.#cluster.process(id).ask('state'))?.leader);
-    return (await this.#cluster.settle('a status', Promise.race(answers))) ?? undefined;
   }
 
   async #keepCalling(id: number): Promise<void> {

@@ -6,7 +6,7 @@ import type { ProcessCluster } from './process-cluster.ts';
 interface Scene {
   cluster: ProcessCluster;
   random: Random;
-  /** A voter: more often than not, the leader. */
+  /** The host of a voter: more often than not, the leader. */
   victim: number;
   durationMs: number;
   announce(what: string): void;
@@ -31,8 +31,20 @@ async function cut({ cluster, durationMs, announce }: Scene, links: number[][]):
   for (const [from, to] of links) cluster.hosts.mend(from, to);
 }
 
-const linksFrom = (victim: number): number[][] =>
-  VOTERS.filter((id) => id !== victim).map((id) => [victim, id]);
+/** Has another voter remove voter `id`, and asks again for as long as cut links make it refuse. */
+function remove({ cluster, random, victim }: Scene, id: number): Promise<void> {
+  const asker = cluster.process(random.pick(allBut(victim)));
+  const insist = async (): Promise<void> => {
+    while (!(await asker.ask({ call: 'removeVoter', id }))) await cluster.sleep(100);
+  };
+  return cluster.settle(`the removal of voter ${id}`, insist());
+}
+
+const joinAnew = (scene: Scene): Promise<void> =>
+  restart(scene, [scene.victim], () => scene.cluster.replace(scene.victim));
+
+const allBut = (victim: number): number[] => VOTERS.filter((id) => id !== victim);
+const linksFrom = (victim: number): number[][] => allBut(victim).map((id) => [victim, id]);
 const reversed = (links: number[][]): number[][] => links.map((link) => link.toReversed());
 const bothWays = (links: number[][]): number[][] => [...links, ...reversed(links)];
 
@@ -56,6 +68,24 @@ export const PROCESS_FAULTS: Record<string, Fault> = {
   wipe(scene) {
     scene.announce(`SIGKILL ${scene.victim} and delete its folder`);
     return restart(scene, [scene.victim], () => scene.cluster.wipe(scene.victim));
+  },
+  async handOver({ cluster, random, victim, announce }) {
+    const successor = random.pick(allBut(victim));
+    announce(`hand the leadership to ${successor}`);
+    const change = { call: 'transferLeadership', id: await cluster.idOf(successor) } as const;
+    await cluster.settle('a transfer of the leadership', cluster.process(victim).ask(change));
+  },
+  async replaceLive(scene) {
+    scene.announce(`remove ${scene.victim}, SIGKILL it, and join anew`);
+    await remove(scene, await scene.cluster.idOf(scene.victim));
+    await joinAnew(scene);
+  },
+  async replaceDead(scene) {
+    scene.announce(`SIGKILL ${scene.victim}, remove it, and join anew`);
+    const id = await scene.cluster.idOf(scene.victim);
+    await scene.cluster.kill([scene.victim]);
+    await remove(scene, id);
+    await joinAnew(scene);
   },
 };
 

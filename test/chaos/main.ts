@@ -6,7 +6,9 @@ import { wholeNumberFrom } from '../support/whole-number.ts';
 import { type ChaosOptions, runChaos } from './chaos.ts';
 
 const program = new Command('npm run chaos --')
-  .description('Kills, stops and cuts off real replicas under load, and checks what their clients saw.')
+  .description(
+    'Kills, stops, cuts off and replaces real replicas under load, and checks what their clients saw.',
+  )
   .option(
     '--seconds <N>',
     'how long faults keep coming; each kind comes at least once',

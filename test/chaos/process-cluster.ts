@@ -14,13 +14,18 @@ const TUNING = { checkpointBytes: 64 * 1024, retainedLogBytes: 64 * 1024 };
 const PATIENCE_MS = 60_000;
 const POLL_MS = 20;
 
-/** Three voters and a non-voter, each a process with a folder. */
+/**
+ * Three voters and a non-voter, each a process with a folder. A voter goes by the number of its host, which is
+ * its id in the cluster only until it has been replaced.
+ */
 export class ProcessCluster {
   readonly hosts: Hosts;
   readonly failureModel: FailureModel;
   readonly #folder: string;
   readonly #token = randomUUID();
   readonly #processes = new Map<number, ReplicaProcess>();
+  /** The hosts whose voter starts with `address` and `join`. */
+  readonly #joiners = new Set<number>();
   readonly #ending: AbortController;
   #lives = 0;
 
@@ -57,6 +62,24 @@ export class ProcessCluster {
     rmSync(this.#folderOf(id), { recursive: true, force: true });
   }
 
+  /** Its next start is that of a new machine at the same address. */
+  replace(host: number): void {
+    this.wipe(host);
+    this.#joiners.add(host);
+  }
+
+  async idOf(host: number): Promise<number> {
+    return (await this.settle('a status', this.process(host).ask('state'))).id;
+  }
+
+  /** The host of the leader, according to the voter that answers first. */
+  async leader(): Promise<number | undefined> {
+    const answers = VOTERS.map((host) => this.process(host).ask('state'));
+    const status = await this.settle('a status', Promise.race(answers));
+    const address = status?.voters.find(({ id }) => id === status.leader)?.address;
+    return VOTERS.find((host) => this.hosts.peers[host].startsWith(`${address}:`));
+  }
+
   async sleep(durationMs: number): Promise<void> {
     const { signal } = this.#ending;
     for (const untilMs = performance.now() + durationMs; performance.now() < untilMs; signal.throwIfAborted())
@@ -91,7 +114,8 @@ export class ProcessCluster {
   #optionsOf(id: number): ReplicaOptions {
     const { peers, security } = this.hosts;
     const common = { ...TUNING, dataDir: this.#folderOf(id) };
-    if (isVoter(id)) return { ...common, ...security, id, peers, failureModel: this.failureModel };
+    const place = this.#joiners.has(id) ? { address: peers[id], join: peers } : { id, peers };
+    if (isVoter(id)) return { ...common, ...security, ...place, failureModel: this.failureModel };
     const scheme = security.tls ? 'https' : 'http';
     const connect = peers.map((peer) => `${scheme}://${peer.replace(/:\d+:/, ':')}`);
     return { ...common, connect, tls: security.tls && { ca: security.tls.ca } };

@@ -2,7 +2,7 @@ import { type ChildProcess, spawn } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
 import type { Status } from '../../actors/replica/status/status.ts';
 import type { Request, Response } from '../../actors/simulation/soak/workload.ts';
-import type { Assignment, Question } from './replica-program.ts';
+import type { Assignment, Change, Question } from './replica-program.ts';
 
 const PROGRAM = fileURLToPath(new URL('./replica-program.ts', import.meta.url));
 
@@ -40,6 +40,7 @@ export class ReplicaProcess {
 
   /** Resolves with `undefined` if the process dies first. */
   ask(question: Request): Promise<Response | undefined>;
+  ask(question: Change): Promise<boolean | undefined>;
   ask(question: 'state'): Promise<(Status & { hash: string }) | undefined>;
   async ask(question: Question): Promise<unknown> {
     if (!this.isServing) return undefined;

@@ -1,6 +1,7 @@
 // One replica in a process of its own, which does what its parent asks over IPC.
 import { once } from 'node:events';
 import { Socket } from 'node:net';
+import { MembershipError } from '../../actors/errors.ts';
 import { perform, type Request } from '../../actors/simulation/soak/workload.ts';
 import { createReplica } from '../../runtime-node/create-replica.ts';
 import type { ReplicaOptions } from '../../runtime-node/options.ts';
@@ -12,7 +13,13 @@ export interface Assignment {
   detours: Record<number, number>;
 }
 
-export type Question = Request | 'state';
+/** A change of the voters or of the leader. The id is a voter's. */
+export interface Change {
+  call: 'removeVoter' | 'transferLeadership';
+  id: number;
+}
+
+export type Question = Request | Change | 'state';
 
 /** All voters must be given the same addresses, so this is the one place to put a relay in a single link. */
 function takeDetours(detours: Assignment['detours']): void {
@@ -32,8 +39,20 @@ const stm = createReplica(
   options.connect ? { ...options, token } : { ...options, authorize: (given) => given === token && 'write' },
 );
 
+/** Resolves with false if it is refused, as it may be while links are cut. Any other error ends the process. */
+async function change({ call, id }: Change): Promise<boolean> {
+  try {
+    await stm[call](id);
+    return true;
+  } catch (error) {
+    if (error instanceof MembershipError) return false;
+    throw error;
+  }
+}
+
 async function answer(question: Question) {
   if (question === 'state') return { ...stm.status(), hash: stm.stateHash() };
+  if ('call' in question) return change(question);
   const { timeoutMs } = question;
   return perform(stm, question, timeoutMs === null ? undefined : AbortSignal.timeout(timeoutMs));
 }
