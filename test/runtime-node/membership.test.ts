@@ -3,6 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { createReplica } from 'paxos-stm/node';
 import { expect, onTestFinished, test } from 'vitest';
 import { clientUrlOf, freePeers, occupyPort } from '../support/ports.ts';
+import { release1Path } from '../support/release-1.ts';
 import { tempFolder } from '../support/temp-folder.ts';
 import { selfSigned } from './certificate.ts';
 import { until } from './harness.ts';
@@ -139,6 +140,27 @@ test('a voter moves to another address, where id and peers find it too', async (
 
   await occupyPort(Number(peers[0].split(':')[1]));
   expect(await increment(await start(options[0]))).toBe(1);
+});
+
+test('a voter of release 1 with a changed address is told the remedy, which works', async () => {
+  const { createReplica: createOld } = await import(release1Path('dist/runtime-node/index.js'));
+  const [peers, [moved]] = [await freePeers(3), await freePeers(1)];
+  const options = peers.map((_, id) => ({ id, peers, dataDir: tempFolder() }));
+  const old = options.map((own) => createOld(own));
+  const stopOld = () => Promise.all(old.map((stm) => stm.stop()));
+  onTestFinished(stopOld);
+  await Promise.all(old.map((stm) => stm.start()));
+  await increment(old[0]);
+  await stopOld();
+
+  await expect(start({ ...options[0], peers: peers.with(0, moved) })).rejects.toMatchObject({
+    code: 'CLUSTER_MISMATCH',
+    message: expect.stringMatching(/own `address` in place of `id` and `peers`.*Keep the data folder/),
+  });
+  const [mover] = await Promise.all(
+    options.with(0, { address: moved, dataDir: options[0].dataDir }).map(start),
+  );
+  expect([mover.status().members[0], await increment(mover)]).toEqual([nameOf(moved), 2]);
 });
 
 test('a joiner whose port is in use fails before it has joined', async () => {
