@@ -23,7 +23,7 @@ import { Inbox } from './messaging/inbox.ts';
 import { RosterFeed } from './messaging/roster-feed.ts';
 import { type ResolvedSettings, resolveSettings } from './resolved-settings.ts';
 import type { ReplicaSettings } from './settings.ts';
-import { explainDivergence } from './status/explanations.ts';
+import { explainDivergence, explainRefusedPacket } from './status/explanations.ts';
 import type { Timings } from './status/histogram.ts';
 import { warnerOf } from './status/long-waits.ts';
 import { StallMonitor } from './status/stall-monitor.ts';
@@ -303,7 +303,7 @@ export class Replica {
   }
 
   #noteRefusedPacket(from: ReplicaId, error: unknown): void {
-    const message = `A packet from replica ${from} was refused. ${messageOf(error)}`;
+    const message = explainRefusedPacket(from, error);
     const isNews = error instanceof NewerFormatError && isVoter(from) && this.#lifecycle.reason === null;
     if (isNews) this.#lifecycle.reason = message;
     this.#settings.logger?.[isNews ? 'warn' : 'debug']({ from }, message);

@@ -5,6 +5,8 @@ import type { Holdout } from '../../../machines/messages.ts';
 import type { Dissenter } from '../../../machines/recovery/dissent.ts';
 import type { RecoveryContext } from '../../../machines/recovery/rules.ts';
 import { holdoutsOf } from '../../../machines/recovery/upgrade.ts';
+import type { ReplicaId } from '../../../machines/vocabulary.ts';
+import { messageOf } from '../../errors.ts';
 
 const HOLDOUT_CAUSES: Record<Holdout['cause'], string> = {
   older: 'runs an older release',
@@ -21,6 +23,9 @@ export function explainHoldouts(context: RecoveryContext): string | null {
     causes.unshift(`this replica ${HOLDOUT_CAUSES.held}`);
   return causes.length > 0 ? causes.join('; ') : null;
 }
+
+export const explainRefusedPacket = (from: ReplicaId, error: unknown): string =>
+  `A packet from replica ${from} was refused. ${messageOf(error)}`;
 
 export function explainDivergence(dissenters: readonly Dissenter[]): string {
   const others = dissenters.map(({ id, slot }) => `replica ${id} (by slot ${slot})`).join(' and ');
