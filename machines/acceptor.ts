@@ -150,6 +150,15 @@ export const acceptor = setup({
       });
       if (!isStored) enqueue.emit(store(lastWrite, { type: 'trusted', ...trust }));
     }),
+    // Either welcome would do, and a higher `through` might take in a change, and so make the trust lapse.
+    renewTrust: enqueueActions(({ context, event, enqueue }) => {
+      const { ballot, through: named } = eventOf(event, 'welcomed').trust;
+      const isSameEpoch = epochOf(ballot) === epochOf(context.promised);
+      const through = isSameEpoch ? Math.min(named, context.mustLearnThrough) : named;
+      const lastWrite = context.lastWrite + 1;
+      enqueue.assign({ promised: ballot, mustLearnThrough: through, lastWrite });
+      enqueue.emit(store(lastWrite, { type: 'trusted', ballot, through }));
+    }),
     dropHeldGrant: assign({ held: ({ context }) => context.held.filter(({ answer }) => !isGrant(answer)) }),
     extendReservation: assign(({ context }) => {
       const reservedTicks = Math.min(
@@ -245,7 +254,7 @@ export const acceptor = setup({
         { guard: 'trustEndedWithItsEpoch', target: 'passive', actions: 'announceLapse' },
         { guard: 'hasLearnedWhatItMayHaveVotedOn', target: 'voting' },
       ],
-      on: { welcomed: { guard: 'welcomeIsNewer', actions: 'adoptTrust' } },
+      on: { welcomed: { guard: 'welcomeIsNewer', actions: 'renewTrust' } },
     },
     voting: {
       entry: 'announceVoting',

@@ -3,6 +3,7 @@ import {
   type BatchId,
   type Epoch,
   FIRST_NON_VOTER,
+  LAST_EPOCH,
   type ReplicaId,
   type Slot,
   type Value,
@@ -68,6 +69,12 @@ export const memberWithId = ({ voters }: Membership, id: ReplicaId): Member | un
 export const memberAt = ({ voters }: Membership, address: string | null): Member | undefined =>
   voters.find((voter) => voter.address === address);
 
+/** Why the voters cannot change again, if they cannot. */
+export const obstacleToChanging = ({ epoch }: Membership): string | undefined =>
+  epoch < LAST_EPOCH
+    ? undefined
+    : `The voters have changed ${epoch} times, which is the most. Restore a backup to count anew.`;
+
 /** The slot that ended an epoch before the current one, unless it is too long ago. */
 export const endOf = (
   past: Epoch,
@@ -121,7 +128,7 @@ export const commandToRemove = (membership: Membership, id: ReplicaId): BatchId 
 
 /** The command by which a slot with `value` ends `epoch`, if it does. */
 export const commandEnding = (epoch: Epoch, value: Value): BatchId | undefined =>
-  value.find((batch) => isChange(batch) && batch.startsWith(`${PREFIX}${epoch}!`));
+  value.find((batch) => isChange(batch) && epoch < LAST_EPOCH && batch.startsWith(`${PREFIX}${epoch}!`));
 
 /** What `slot` makes of the voters. `null` stands for the founders. */
 export function membershipAfter(before: Membership | null, slot: Slot, value: Value): Membership | null {

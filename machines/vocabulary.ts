@@ -17,6 +17,8 @@ export type Epoch = number;
 
 /** Each epoch has ballots of its own, all above those of earlier epochs. */
 const BALLOTS_PER_EPOCH = 1e10;
+/** The ballots of much later epochs would not be exact numbers. */
+export const LAST_EPOCH: Epoch = 900_000;
 export const epochOf = (ballot: Ballot): Epoch => Math.floor(ballot / BALLOTS_PER_EPOCH);
 /** Below every ballot of `epoch` that a voter can own. */
 export const floorOf = (epoch: Epoch): Ballot => epoch * BALLOTS_PER_EPOCH;

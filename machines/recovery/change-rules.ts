@@ -9,6 +9,7 @@ import {
   type Member,
   memberAt,
   memberWithId,
+  obstacleToChanging,
 } from '../membership.ts';
 import { including } from '../proposer/campaign.ts';
 import { type BatchId, epochOf, floorOf, isVoter, type ReplicaId } from '../vocabulary.ts';
@@ -33,6 +34,8 @@ const ownEntry = ({ membership, own }: RecoveryContext): Member | undefined =>
 function obstacleToEnrolling(context: RecoveryContext): string | undefined {
   const { id, address, met } = context;
   const membership = appliedVoters(context);
+  const obstacle = obstacleToChanging(membership);
+  if (obstacle) return obstacle;
   const occupant = memberAt(membership, address);
   if (!occupant) {
     const isFull = !isVoter(id) && membership.voters.length >= MAX_VOTERS;

@@ -171,6 +171,12 @@ const pullsOf = ({ transfer }: RecoveryContext): Effect[] =>
 export const clusterOnOffer = (context: RecoveryContext): Cluster | null | undefined =>
   likeMinded(context).find(({ cluster }) => cluster !== null)?.cluster;
 
+/** Whether `peer` is in the cluster that this replica is in, or enters. One that is in none may have met any. */
+function sharesCluster({ own, joining }: RecoveryContext, peer: Acquaintance): boolean {
+  const cluster = own.cluster ?? joining?.cluster ?? null;
+  return peer.cluster !== null && differenceBetween({ ...own, cluster }, peer) === undefined;
+}
+
 /** Takes `news` for the directory if it is newer, and forgets what it knew of the voters that have left. */
 export function withDirectory(
   context: RecoveryContext,
@@ -323,7 +329,7 @@ export const recoveryRules = setup({
     notePeer: assign(({ context, event }) => {
       const introduction = eventOf(event, 'introduction');
       const peer = acquaintanceOf(introduction);
-      const news = differenceBetween(context.own, peer) ? {} : withDirectory(context, introduction.directory);
+      const news = sharesCluster(context, peer) ? withDirectory(context, introduction.directory) : {};
       const others = (news.met ?? context.met).filter(({ id }) => id !== peer.id);
       return { ...news, met: [...others, peer].sort((a, b) => a.id - b.id) };
     }),

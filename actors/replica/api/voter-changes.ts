@@ -1,4 +1,4 @@
-import { idsOf, memberWithId } from '../../../machines/membership.ts';
+import { idsOf, memberWithId, obstacleToChanging } from '../../../machines/membership.ts';
 import { unconfirmedVoters } from '../../../machines/recovery/change-rules.ts';
 import { appliedVoters, hasDropped } from '../../../machines/recovery/voters.ts';
 import { epochOf, isVoter, type ReplicaId } from '../../../machines/vocabulary.ts';
@@ -68,6 +68,8 @@ export class VoterChanges {
       throw new MembershipError(`Replica ${id} is the only voter, and cannot be removed.`);
     if (!this.#replica.canChangeVoters)
       throw new MembershipError('The voters of this cluster are fixed. Only those in Node can change.');
+    const obstacle = obstacleToChanging(appliedVoters(this.#recovery.context));
+    if (obstacle) throw new MembershipError(obstacle);
 
     engine.notify({ type: 'removalWanted', id });
     const hasEnded = await conditions.until(() => this.#recovery.value.removal === 'idle', { signal });

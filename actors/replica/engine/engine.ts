@@ -147,6 +147,7 @@ export class Engine {
       this.#router.tick();
       this.peers.tick();
       this.#upkeep.tick();
+      this.#retryCheckpointIfVotesWait();
       this.storage.keepWitnessedVotes();
       this.storage.sync().catch(this.#owner.fail);
     });
@@ -281,6 +282,12 @@ export class Engine {
       this.system.dispatch({ type: 'checkpointWanted' });
   }
 
+  /** After a failed checkpoint, the next would come only with more log, and that may need these votes. */
+  #retryCheckpointIfVotesWait(): void {
+    if (this.#unsyncedWrite === undefined || !this.checkpointer.lacksVoters) return;
+    if (this.system.snapshotOf('recovery').value.checkpoint === 'idle') this.#wantCheckpoint();
+  }
+
   #syncVotes(): void {
     const write = this.#unsyncedWrite;
     // Once the new voters have answered, the old ones may go, and nobody else would have that snapshot.
@@ -297,6 +304,7 @@ export class Engine {
     send: (effect) => this.#router.send(effect),
     tell: ({ signal }) => {
       if (signal.type === 'decided') this.#log(signal.slot, signal.value);
+      if (signal.type === 'votersChanged') this.checkpointer.noteVotersChanged();
       // A batch that counted must be settled before its session's expiry drops the rest.
       this.#reportVerdicts();
       this.system.dispatch(signal);

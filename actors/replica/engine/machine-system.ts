@@ -46,6 +46,7 @@ export class MachineSystem {
   readonly #queue: ReplicaEvent[] = [];
   #effects: Effect[] = [];
   #crash: { error: unknown } | undefined;
+  #isStopped = false;
 
   constructor(inputs: MachineInputs, onStep: StepHandler) {
     this.#onStep = onStep;
@@ -58,7 +59,8 @@ export class MachineSystem {
 
   /** Handles the event and all that follows from it. Throws if a machine finds an invariant broken. */
   dispatch(event: ReplicaEvent): void {
-    if (this.#queue.push(event) > 1) return;
+    // A replica that is stopped while it reads its store goes on reading.
+    if (this.#isStopped || this.#queue.push(event) > 1) return;
     try {
       for (const next of this.#queue) this.#deliver(next);
     } finally {
@@ -81,6 +83,7 @@ export class MachineSystem {
   }
 
   stop(): void {
+    this.#isStopped = true;
     this.#root.stop();
   }
 }

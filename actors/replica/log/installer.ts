@@ -52,10 +52,7 @@ export class Installer implements ReplayTarget {
     replicated.install(snapshot);
     if (replicated.format > formatBefore) this.#engine.announceFormat();
     const { slot, sessions, membership } = snapshot;
-    checkpointer.noteInstalled(
-      slot,
-      membership?.epoch !== system.snapshotOf('certifier').context.membership?.epoch,
-    );
+    checkpointer.noteInstalled(slot);
     this.#router.server.log.restartAfter(slot);
     system.dispatch({ type: 'installed', slot, sessions, from, ...(membership && { membership }) });
   }

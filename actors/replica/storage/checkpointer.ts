@@ -29,7 +29,8 @@ export class Checkpointer {
   #request: CommitRequest | undefined;
   #writing: Promise<void> = Promise.resolve();
   #installed: Slot = 0;
-  #installedVoters: Slot = 0;
+  /** The last snapshot that was installed before the latest change of the voters, or brought it. */
+  #installedBeforeChange: Slot = 0;
   #isClosed = false;
 
   constructor(engine: CheckpointSource, storage: StableStorage, minimumBytes: number) {
@@ -81,15 +82,18 @@ export class Checkpointer {
     });
   }
 
-  noteInstalled(slot: Slot, hasNewVoters: boolean): void {
-    if (hasNewVoters) this.#installedVoters = slot;
+  noteInstalled(slot: Slot): void {
     this.#installed = slot;
     this.noteSize();
   }
 
-  /** It knows of the latest change of the voters only from a peer's snapshot that is not stored yet. */
+  noteVotersChanged(): void {
+    this.#installedBeforeChange = this.#installed;
+  }
+
+  /** A restart would not find the latest change of the voters, which is in or after a snapshot that is not stored. */
   get lacksVoters(): boolean {
-    return this.#storage.checkpointed < this.#installedVoters;
+    return this.#storage.checkpointed < this.#installedBeforeChange;
   }
 
   /** Waits for the checkpoint under way, and for any more that it takes to store a peer's snapshot. */

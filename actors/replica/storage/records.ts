@@ -43,6 +43,8 @@ export const identitySchema = v.object({
   cluster: v.nullable(cluster),
   /** From format 2: the epoch in which it became a voter, unless it is a founder. */
   since: v.optional(count),
+  /** From format 2: it has no id yet, and drew its token in order to join. */
+  isJoiner: v.optional(v.boolean()),
   /** From format 2: it was removed, and the other voters have gone on without it. */
   isRemoved: v.optional(v.boolean()),
 });

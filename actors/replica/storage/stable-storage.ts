@@ -72,6 +72,7 @@ export class StableStorage {
 
   /** Writes nothing. Throws if the store is another replica's. */
   async load(target: ReplayTarget & { identify(identity: Identity): void }): Promise<Recovered> {
+    const newToken = this.#identity.token;
     const stored = await read(this.#store, IDENTITY_KEY, identitySchema);
     const claim = claimFor(
       typeof stored === 'object' ? stored.body : undefined,
@@ -106,7 +107,23 @@ export class StableStorage {
     const lostSeed = seed !== null && state.checkpoint.slot < seed.slot;
     if (lostIdentity) findings.push('the identity record is damaged or missing');
     const damaged = state.isDamaged || lostIdentity || lostSeed;
-    return { ...nothing, trust: damaged ? null : trust, votes, findings, damaged };
+    // A joiner's token vouches that its store has never voted. A damaged store may have, and a non-voter's
+    // may have been copied to several joiners.
+    const keepsToken = typeof stored === 'object' && stored.body.isJoiner && !damaged;
+    if (this.#enrolment && this.#identity.id === null) this.#becomeJoiner(keepsToken ? token : newToken);
+    return {
+      ...nothing,
+      token: this.#identity.token,
+      trust: damaged ? null : trust,
+      votes,
+      findings,
+      damaged,
+    };
+  }
+
+  #becomeJoiner(token: string): void {
+    this.#isIdentityStored &&= token === this.#identity.token;
+    this.#identity = { ...this.#identity, token, isJoiner: true };
   }
 
   async #holdsHistory(): Promise<boolean> {
@@ -118,11 +135,11 @@ export class StableStorage {
   /** Stores the token before any peer hears it, so that a crash in mid-founding is no loss of memory. */
   async claim(): Promise<void> {
     if (this.storesState && !this.#isIdentityStored)
-      await this.#store.write([put(IDENTITY_KEY, this.#identity)]);
+      await this.#store.write([put(IDENTITY_KEY, this.#identity, undefined, this.#format)]);
   }
 
   async join({ cluster, trust, member }: EffectOf<'join'>): Promise<void> {
-    const identity = { ...this.#identity, ...member, cluster };
+    const identity = { ...this.#identity, ...(member && { ...member, isJoiner: undefined }), cluster };
     this.#identity = identity.id === null ? identity : { ...identity, members: cluster.members };
     if (!this.storesState) return this.#discardSeed();
     this.#journal.attach(put(IDENTITY_KEY, this.#identity, undefined, this.#format));

@@ -5,6 +5,7 @@ import {
   type EventOf,
   type ReplicaEvent,
   send,
+  type Trust,
   tell,
 } from '../../../machines/events.ts';
 import { LOOKAHEAD_SLOTS, type Vote } from '../../../machines/vocabulary.ts';
@@ -41,10 +42,16 @@ const takesWelcome = (facts: AcceptorFacts, { trust }: EventOf<'welcomed'>): boo
 const takesPartIn = ({ isVoting, endSlots }: AcceptorFacts, ballot: number): boolean =>
   isVoting && epochOf(ballot) === endSlots.length;
 
+/** Of several welcomes in one epoch, the one that asks least counts. */
+function trustFrom({ welcome }: AcceptorFacts, { trust }: EventOf<'welcomed'>): Trust {
+  const asksLess = welcome?.epoch === epochOf(trust.ballot) && welcome.through < trust.through;
+  return asksLess ? { ...trust, through: welcome.through } : trust;
+}
+
 /** The welcome that it has once the event is taken into account, whether or not that holds. */
 function welcomeAfter(facts: AcceptorFacts, event: ReplicaEvent): AcceptorFacts['welcome'] {
   if (event.type !== 'welcomed' || !takesWelcome(facts, event)) return facts.welcome;
-  return { epoch: epochOf(event.trust.ballot), through: event.trust.through };
+  return { epoch: epochOf(event.trust.ballot), through: trustFrom(facts, event).through };
 }
 
 /** A welcome holds beyond its epoch only if that epoch ends after the slot that it names. */
@@ -174,7 +181,9 @@ export const acceptorRules: Rulebook<AcceptorInput, AcceptorFacts> = {
       'writes down its first welcome, and newer ones until it votes, unless they come from its store',
       'welcomed',
       ({ event, before }) =>
-        takesWelcome(before, event) && !event.isStored && write(before, { type: 'trusted', ...event.trust }),
+        takesWelcome(before, event) &&
+        !event.isStored &&
+        write(before, { type: 'trusted', ...trustFrom(before, event) }),
     ),
     must(
       'starts to vote once its log has reached the slot and the epoch of its welcome, unless it is removed',

@@ -193,7 +193,8 @@ function recordMembership(facts: RecoveryFacts, event: ReplicaEvent): void {
   } else if (event.type === 'introduction') {
     if (mustBeRefused(facts, event)) facts.isOnline = false;
     else if (event.life === facts.life) {
-      if (!isStranger(facts, event)) recordDirectory(facts, event.directory);
+      const cluster = facts.cluster ?? facts.joining;
+      if (event.cluster && !isStranger({ ...facts, cluster }, event)) recordDirectory(facts, event.directory);
       facts.peers[event.from] = event;
     }
   } else if (event.type === 'joined' && facts.cluster) {
