@@ -20,7 +20,7 @@ export const MUTANTS = [
       'skipped-log-stays-lost',
       'An opening that dropped a log is not undone.',
       `${STORE}/open-records.ts`,
-      ['await putBack(folder, asFound);', ';'],
+      ['await putBack(folder, asFound);', 'void 0;'],
     ),
     mutant('shortage-is-final', 'A lack of file descriptors ends the replica.', `${STORE}/disk-store.ts`, [
       'if (!isDescriptorShortage(error)) return false;',
@@ -36,7 +36,7 @@ export const MUTANTS = [
   ...caughtBy('test/runtime-node/store/power-cut.test.ts', [
     mutant('parents-unsynced', "A new folder's parents are not synced.", `${STORE}/data-folder.ts`, [
       'await syncAncestors(path);',
-      ';',
+      'void 0;',
     ]),
     mutant('drive-cache-trusted', "On macOS a write may stay in the drive's cache.", `${STORE}/session.ts`, [
       "if (process.platform === 'darwin') await this.#mark.sync();",
@@ -46,7 +46,7 @@ export const MUTANTS = [
   ...caughtBy('test/runtime-node/store/folder-size.test.ts', [
     mutant('folder-never-shrinks', 'Deleted records stay in an idle folder.', `${STORE}/session.ts`, [
       'await records.compact();',
-      ';',
+      'void 0;',
     ]),
   ]),
   ...caughtBy('test/runtime-node/hung-disk.test.ts', [
