@@ -52,6 +52,13 @@ const map = defineSubject('map', {
     setAll(map, { value }) {
       for (const key of MAP_KEYS) map.set(key, value);
     },
+    // This and the array's `rotate` make enough changes to be reduced to their net effect.
+    reinsertInTurn(map, { key, value }) {
+      for (const turn of range(6, key)) {
+        map.delete(MAP_KEYS[turn % 3]);
+        map.set(MAP_KEYS[turn % 3], value);
+      }
+    },
     deleteWhileIterating(map) {
       for (const [key, value] of map) if (value % 2 === 1) map.delete(key);
     },
@@ -109,6 +116,9 @@ const array = defineSubject('array', {
     setLength: (items, { key }) => Reflect.set(items, 'length', key + 1),
     sort: (items) => void items.sort((a, b) => a - b),
     reverse: (items) => void items.reverse(),
+    rotate(items, { key }) {
+      for (let turns = 5; turns > 0; turns--) items.push(...items.splice(key, 1));
+    },
   },
 });
 
