@@ -1,5 +1,5 @@
 import * as v from 'valibot';
-import { MAX_VOTERS } from '../../machines/membership.ts';
+import { foundingMembership, MAX_VOTERS } from '../../machines/membership.ts';
 import { type FailureModel, FIRST_NON_VOTER, isVoter, type ReplicaId } from '../../machines/vocabulary.ts';
 import { messageOf, PaxosStmError } from '../errors.ts';
 import type { Access } from '../ports.ts';
@@ -20,6 +20,7 @@ import { SimulatedProcess } from './process.ts';
 import { Random } from './random.ts';
 import { Scheduler } from './scheduler.ts';
 import { TableInvariants } from './table-invariants.ts';
+import { VoterInvariants } from './voter-invariants.ts';
 
 const DEFAULT_PATIENCE_MS = 60_000;
 
@@ -78,12 +79,13 @@ export class SimulatedCluster {
   readonly #settings: CommonOptions;
   readonly #tableSizes: TableSizes;
   readonly #tableInvariants: TableInvariants;
+  readonly #voterInvariants: VoterInvariants;
   readonly #prepare: SimulationOptions['prepare'];
   readonly #ownRandom: Random;
   readonly #founders: string[];
   readonly #machines: { voters: ReplicaId[]; ids: ReplicaId[] };
-  /** The machines that start with an address instead of an id. */
-  readonly #joiners = new Set<ReplicaId>();
+  /** The machines that start with an address instead of an id, and that address. */
+  readonly #joiners = new Map<ReplicaId, string>();
   readonly #disks = new Map<ReplicaId, SimulatedDisk>();
   readonly #replicas = new Map<ReplicaId, SimulatedReplica>();
 
@@ -107,11 +109,13 @@ export class SimulatedCluster {
       ...CALM_NETWORK,
       ...network,
     });
-    this.invariants = new Invariants(voters);
+    this.invariants = new Invariants(foundingMembership(this.#founders).voters);
     this.#tableSizes = tableSizes;
-    this.#tableInvariants = new TableInvariants(tableSizes, (violation) => {
+    const report = (violation: string): void => {
       this.invariants.violation ??= violation;
-    });
+    };
+    this.#tableInvariants = new TableInvariants(tableSizes, report);
+    this.#voterInvariants = new VoterInvariants(this.invariants.epochs, report);
     for (const id of this.ids) this.#addDisk(id);
   }
 
@@ -135,13 +139,22 @@ export class SimulatedCluster {
       for (const list of Object.values(this.#machines)) list.push(id);
       this.#addDisk(id);
     }
-    this.#joiners.add(id);
+    this.#joiners.set(id, overrides.address ?? this.addressOf(id));
     this.boot(id, overrides);
     return id;
   }
 
+  /** Whether a machine starts with `address` and `join`, and not with `id` and `peers`. */
+  isJoiner(id: ReplicaId): boolean {
+    return this.#joiners.has(id);
+  }
+
+  addressOf(id: ReplicaId): string {
+    return this.#joiners.get(id) ?? addressOf(id);
+  }
+
   #placeOf(id: ReplicaId): Pick<ReplicaSettings, 'id' | 'members' | 'address' | 'joins'> {
-    if (this.#joiners.has(id)) return { id: null, members: [], address: addressOf(id), joins: true };
+    if (this.isJoiner(id)) return { id: null, members: [], address: this.addressOf(id), joins: true };
     return isVoter(id) ? { id, members: this.#founders } : { id: null, members: [] };
   }
 
@@ -178,6 +191,7 @@ export class SimulatedCluster {
     const { engine } = replicaOf(stm);
     engine.observers.add(this.invariants.observerOf(id, engine));
     engine.observers.add(this.#tableInvariants.observerOf(id, engine));
+    engine.observers.add(this.#voterInvariants.observerOf(id, engine));
     this.#prepare?.(stm, id);
     const replica = { stm, process, started: stm.start() };
     // A crash may well come before the start has finished.

@@ -1,4 +1,5 @@
 import type { Effect, EventOf } from '../../machines/events.ts';
+import type { Member } from '../../machines/membership.ts';
 import type { MessageOf } from '../../machines/messages.ts';
 import {
   type Ballot,
@@ -15,6 +16,8 @@ import type { StoreChange } from '../ports.ts';
 import type { Engine, Observer } from '../replica/engine/engine.ts';
 import { decodeRecord } from '../replica/frame.ts';
 import { JOURNAL_PREFIX, type JournalEntry, journalSchema } from '../replica/storage/records.ts';
+import { Epochs } from './epochs.ts';
+import { voterNameOf } from './voter-invariants.ts';
 
 export class InvariantError extends PaxosStmError {
   override name = 'InvariantError';
@@ -48,22 +51,22 @@ export class Invariants {
   violation: string | undefined;
   /** The highest slot decided anywhere. */
   decided: Slot = 0;
-  /** By epoch. */
-  readonly #voterCounts: number[];
+  readonly epochs: Epochs;
+  /** The latest life on each machine. */
+  readonly #engines = new Map<ReplicaId, Engine>();
   readonly #verdicts = new Map<BatchId, string>();
   /** By epoch and slot, since the old voters may go on choosing values for slots that are no longer theirs. */
   readonly #slots = new Map<string, SlotRecord>();
-  /** The slots that ended an epoch. */
-  readonly #endSlots: Slot[] = [];
   readonly #announcedThrough = new Map<Ballot, Slot>();
   readonly #ballotsByCampaign = new Map<string, Ballot>();
   readonly #commitments = new Map<ReplicaId, Commitments>();
 
-  constructor(voters: number) {
-    this.#voterCounts = [voters];
+  constructor(founders: readonly Member[]) {
+    this.epochs = new Epochs(founders);
   }
 
   observerOf(id: ReplicaId, engine: Engine): Observer {
+    this.#engines.set(id, engine);
     return {
       step: (machine, event, effects) => {
         if (machine === 'acceptor' && event.type === 'welcomed')
@@ -102,11 +105,14 @@ export class Invariants {
     if (entry.type !== 'voted') return;
     const { slot, ballot, value } = entry;
     const record = this.#checkProposal(id, entry);
-    const voters = (record.voters.get(ballot) ?? new Set()).add(id);
+    const engine = this.#engines.get(id);
+    const name = engine && voterNameOf(engine);
+    if (!name || !this.epochs.lists(name, epochOf(ballot))) return;
+    const voters = (record.voters.get(ballot) ?? new Set()).add(name.id);
     record.voters.set(ballot, voters);
     // Not the protocol's own `majorityOf`, which is among the things being checked.
     if (
-      2 * voters.size <= (this.#voterCounts[epochOf(ballot)] ?? 0) ||
+      2 * voters.size <= this.epochs.votersOf(epochOf(ballot)).length ||
       (record.chosen && record.chosen.ballot <= ballot)
     )
       return;
@@ -117,8 +123,6 @@ export class Invariants {
   #check(id: ReplicaId, engine: Engine, effect: Effect): void {
     if (effect.type === 'store' && !engine.storage.storesVotes) this.#noteStored(id, effect.entry);
     if (effect.type === 'tell' && effect.signal.type === 'decided') this.#checkDecision(id, effect.signal);
-    if (effect.type === 'tell' && effect.signal.type === 'votersChanged')
-      this.#voterCounts[effect.signal.membership.epoch] = effect.signal.membership.voters.length;
     if (effect.type === 'join' && effect.member) this.#commitments.delete(id);
     if (effect.type !== 'send') return;
     const { message } = effect;
@@ -167,13 +171,13 @@ export class Invariants {
   }
 
   #checkDecision(id: ReplicaId, { slot, value }: Omit<Vote, 'ballot'>): void {
-    const epoch = this.#endSlots.filter((end) => end < slot).length;
+    const epoch = this.epochs.epochOf(slot);
     const [record, text] = [this.#recordOf(slot, epoch), `[${value}]`];
     record.decision ??= text;
     if (record.decision !== text) this.#noteChange(id, `slot ${slot}`, text, record.decision);
     if (slot <= this.decided) return;
     this.decided = slot;
-    if (value.some((batch) => batch.startsWith(`voters!${epoch}!`))) this.#endSlots.push(slot);
+    this.epochs.noteDecision(slot, value);
     if (record.chosen?.value !== text)
       this.violation ??= `Replica ${id} decided slot ${slot} before a majority had stored its vote.`;
   }

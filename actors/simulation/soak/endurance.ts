@@ -23,8 +23,9 @@ export class Endurance {
   async endure(name: LastingFaultName, act: () => void): Promise<void> {
     const [cluster, random] = [this.#cluster, this.#random];
     const { scheduler } = cluster;
-    const minority = this.#drawMinority();
-    const fault = LASTING_FAULTS[name]({ cluster, random, suspectMs: this.#suspectMs, minority });
+    const voters = cluster.voters.filter((id) => cluster.isUp(id));
+    const minority = this.#drawMinority(this.#shuffled(voters));
+    const fault = LASTING_FAULTS[name]({ cluster, random, suspectMs: this.#suspectMs, voters, minority });
     const injuries = fault.injuries.filter((injury) => injury !== undefined);
     const description = injuries.map((injury) => injury.description).join('; ') || 'harm nothing';
     const record = { name, description, atMs: scheduler.nowMs, durationMs: 0 };
@@ -46,12 +47,11 @@ export class Endurance {
   }
 
   /** Voters that are down for good use up the minority too. */
-  #drawMinority(): ReplicaId[] {
+  #drawMinority(voters: ReplicaId[]): ReplicaId[] {
     const cluster = this.#cluster;
-    const voters = this.#shuffled(cluster.voters.filter((id) => cluster.isUp(id)));
     const first = this.#random.chance(0.75) ? cluster.leader() : undefined;
     const victims = first === undefined ? voters : [first, ...voters.filter((id) => id !== first)];
-    return victims.slice(0, voters.length - majorityOf(cluster.voters.length));
+    return victims.slice(0, voters.length - majorityOf(cluster.invariants.epochs.votersOf().length));
   }
 
   #shuffled(ids: ReplicaId[]): ReplicaId[] {

@@ -4,27 +4,10 @@ import { isVoter, type ReplicaId, type Slot } from '../../../machines/vocabulary
 import { CHUNK_PREFIX, MANIFEST_PREFIX } from '../../replica/storage/records.ts';
 import type { SimulatedCluster } from '../cluster.ts';
 import type { Flight } from '../network.ts';
-import type { Random } from '../random.ts';
-import type { MemoryLosses } from './memory-losses.ts';
-
-interface Scene {
-  cluster: SimulatedCluster;
-  random: Random;
-  losses: MemoryLosses;
-  /** The replica to strike. It is up. */
-  victim: ReplicaId;
-}
+import { ADDRESS_FAULTS, CHANGE_FAULTS } from './change-faults.ts';
+import { type Fault, type Injury, mayCrash, powerOff, type Scene } from './injury.ts';
 
 export type Link = [from: ReplicaId, to: ReplicaId];
-
-/** A fault under way. `end` undoes it. */
-export interface Injury {
-  description: string;
-  end(): void;
-}
-
-/** Returns nothing, and does nothing, where the failure model rules the fault out. */
-type Fault = (scene: Scene) => Injury | undefined;
 
 const PIVOTAL_MESSAGES: readonly Message['type'][] = [
   'prepare',
@@ -119,17 +102,10 @@ export function keepPausing(
   };
 }
 
-function powerOff({ cluster, random }: Scene, id: ReplicaId): void {
-  cluster.crash(id, { isNoticed: random.chance(0.5), survivalChance: random.pick([0, 0.5, 1]) });
-}
-
 function outage(scene: Scene, description: string): Injury {
   powerOff(scene, scene.victim);
-  return { description, end: () => scene.cluster.boot(scene.victim) };
+  return { description, end: () => scene.fleet.restart(scene.victim) };
 }
-
-const mayCrash = ({ cluster, losses, victim }: Scene): boolean =>
-  cluster.failureModel === 'FullStableStorage' || losses.claim(victim);
 
 function flipBitIn(scene: Scene, choose: (keys: string[]) => string | undefined): Injury | undefined {
   const { cluster, losses, victim } = scene;
@@ -266,7 +242,7 @@ export const HOST_FAULTS = {
       description,
       end: () => {
         end();
-        cluster.boot(victim);
+        scene.fleet.restart(victim);
       },
     };
   },
@@ -275,7 +251,7 @@ export const HOST_FAULTS = {
     const { cluster, victim } = scene;
     if (!mayCrash(scene)) return undefined;
     void cluster.stm(victim).stop();
-    return { description: `stop ${victim} in good order`, end: () => cluster.boot(victim) };
+    return { description: `stop ${victim} in good order`, end: () => scene.fleet.restart(victim) };
   },
   wipe(scene) {
     if (!scene.losses.claim(scene.victim)) return undefined;
@@ -305,12 +281,16 @@ export const CLUSTER_FAULTS = {
     return {
       description: `cut the power of ${victims.join(', ')}`,
       end: () => {
-        for (const id of victims) if (!cluster.isUp(id)) cluster.boot(id);
+        for (const id of victims) if (!cluster.isUp(id)) scene.fleet.restart(id);
       },
     };
   },
 } satisfies Record<string, Fault>;
 
-export const FAULTS = { ...LINK_FAULTS, ...HOST_FAULTS, ...CLUSTER_FAULTS };
+const DEFAULT_FAULTS = { ...LINK_FAULTS, ...HOST_FAULTS, ...CLUSTER_FAULTS };
+export const FAULTS = { ...DEFAULT_FAULTS, ...CHANGE_FAULTS, ...ADDRESS_FAULTS };
 export type FaultName = keyof typeof FAULTS;
 export const FAULT_NAMES = Object.keys(FAULTS) as FaultName[];
+/** These leave the voters as they are, so a program may go on calling any replica that it knows. */
+export const DEFAULT_FAULT_NAMES = FAULT_NAMES.filter((name) => name in DEFAULT_FAULTS);
+export const CHANGE_FAULT_NAMES = FAULT_NAMES.filter((name) => !(name in DEFAULT_FAULTS));

@@ -1,12 +1,15 @@
-import { isVoter, type ReplicaId } from '../../../machines/vocabulary.ts';
+import type { ReplicaId } from '../../../machines/vocabulary.ts';
 import type { SimulatedCluster } from '../cluster.ts';
 import type { Random } from '../random.ts';
-import { alter, cutLinks, type Injury, keepFlapping, keepPausing, type Link } from './faults.ts';
+import { alter, cutLinks, keepFlapping, keepPausing, type Link } from './faults.ts';
+import type { Injury } from './injury.ts';
 
 interface Scene {
   cluster: SimulatedCluster;
   random: Random;
   suspectMs: number;
+  /** The machines of the voters that are up. */
+  voters: ReplicaId[];
   /** The voters that may be harmed, often with the leader first. The other voters are a majority. */
   minority: ReplicaId[];
 }
@@ -29,7 +32,7 @@ const promised = ({ random, suspectMs }: Scene, injuries: LastingFault['injuries
 });
 
 /** Some of the one-way links between the minority and any voter. */
-function someLinksOf({ cluster: { voters }, random, minority }: Scene): Link[] {
+function someLinksOf({ voters, random, minority }: Scene): Link[] {
   const share = random.pick([0.2, 0.4, 0.7]);
   return voters
     .flatMap((from) => voters.map((to): Link => [from, to]))
@@ -72,11 +75,11 @@ export const LASTING_FAULTS = {
     return { injuries, leadMs: 3 * suspectMs, commits: 6, boundMs: 3 * suspectMs };
   },
   /** No promise covers this, but an election should take a few syncs and not minutes. */
-  verySlowDisks({ cluster, random, suspectMs, minority: [id] }) {
+  verySlowDisks({ cluster, random, suspectMs, voters, minority: [id] }) {
     const syncMs = [1.2 * suspectMs, random.pick([1.2, 2.5]) * suspectMs] as const;
-    const disks = cluster.ids
-      .filter(isVoter)
-      .map((voter) => alter(cluster.disk(voter), { syncMs }, `slow the disk of ${voter} beyond suspectMs`));
+    const disks = voters.map((voter) =>
+      alter(cluster.disk(voter), { syncMs }, `slow the disk of ${voter} beyond suspectMs`),
+    );
     const injuries = id === undefined ? disks : [...disks, freeze(cluster, id)];
     return { injuries, leadMs: 0, commits: 1, boundMs: 3 * suspectMs + 8 * syncMs[1] };
   },

@@ -1,14 +1,27 @@
 import * as v from 'valibot';
 import type { Effect } from '../../../machines/events.ts';
+import { isChange } from '../../../machines/membership.ts';
 import type { Message } from '../../../machines/messages.ts';
-import { isVoter, type ReplicaId } from '../../../machines/vocabulary.ts';
+import type { ReplicaId } from '../../../machines/vocabulary.ts';
 import { replicaOf } from '../../replica/api/stm.ts';
 import { checkOptions, wholeNumber } from '../../replica/settings.ts';
 import type { SimulatedCluster } from '../cluster.ts';
 import type { Random } from '../random.ts';
-import { CLUSTER_FAULTS, FAULT_NAMES, FAULTS, type FaultName, HOST_FAULTS, type Injury } from './faults.ts';
+import { ADDRESS_FAULTS } from './change-faults.ts';
+import {
+  CHANGE_FAULT_NAMES,
+  CLUSTER_FAULTS,
+  DEFAULT_FAULT_NAMES,
+  FAULT_NAMES,
+  FAULTS,
+  type FaultName,
+  HOST_FAULTS,
+} from './faults.ts';
+import { Fleet } from './fleet.ts';
+import type { Injury } from './injury.ts';
 import type { LastingFaultName } from './lasting-faults.ts';
 import { MemoryLosses } from './memory-losses.ts';
+import { Operator } from './operator.ts';
 
 /** Moments that last a millisecond, which a fault at a random time would hardly ever hit. */
 const CUES: readonly (Message['type'] | Effect['type'])[] = [
@@ -25,8 +38,24 @@ const CUES: readonly (Message['type'] | Effect['type'])[] = [
   'checkpoint',
 ];
 
+type Sign = (effect: Effect) => boolean;
+
+/** The same for the stages of a change of the voters. */
+const CHANGE_CUES: readonly Sign[] = [
+  (effect) => effect.type === 'send' && effect.message.type === 'forward' && isChange(effect.message.batch),
+  (effect) =>
+    effect.type === 'send' && effect.message.type === 'accept' && effect.message.value.some(isChange),
+  (effect) => effect.type === 'store' && effect.entry.type === 'voted' && effect.entry.value.some(isChange),
+  (effect) => effect.type === 'tell' && effect.signal.type === 'votersChanged',
+  (effect) => effect.type === 'tell' && effect.signal.type === 'votersChanged',
+  (effect) => (effect.type === 'join' && !!effect.member) || effect.type === 'leave',
+];
+
 export interface NemesisOptions {
-  /** The kinds of fault to draw from, by default all. One that is listed twice comes twice as often. */
+  /**
+   * The kinds of fault to draw from, by default all that leave the voters as they are. One that is listed
+   * twice comes twice as often.
+   */
   faults?: readonly FaultName[];
   /** The mean time from one fault to the next. */
   intervalMs?: number;
@@ -56,6 +85,8 @@ export interface FaultRecord {
 export class Nemesis {
   /** Every fault so far, oldest first. */
   readonly log: FaultRecord[] = [];
+  /** @internal */
+  readonly operator: Operator;
   readonly #cluster: SimulatedCluster;
   readonly #random: Random;
   readonly #faults: readonly FaultName[];
@@ -63,7 +94,8 @@ export class Nemesis {
   readonly #losses: MemoryLosses;
   /** Each injury under way, with the replica or cluster-wide fault that it keeps busy. */
   readonly #injuries = new Map<Injury, ReplicaId | FaultName | undefined>();
-  readonly #retired = new Set<ReplicaId>();
+  readonly #fleet: Fleet;
+  #changeCue: Sign | undefined;
   #cue: (typeof CUES)[number] | undefined;
   #cancelNext: (() => void) | undefined;
 
@@ -71,24 +103,26 @@ export class Nemesis {
     checkOptions(optionEntries, options);
     this.#cluster = cluster;
     this.#random = cluster.random.fork();
-    this.#faults = options.faults ?? FAULT_NAMES;
+    this.#faults = options.faults ?? DEFAULT_FAULT_NAMES;
     this.#intervalMs = options.intervalMs ?? 300;
     this.#losses = new MemoryLosses(
       cluster,
       options.isReckless ? this.#random.pick(cluster.voters) : undefined,
     );
+    this.#fleet = new Fleet(cluster, this.#random, this.#losses);
+    this.operator = new Operator(cluster, this.#fleet);
     for (const id of cluster.ids) if (cluster.isUp(id)) this.#spyOn(id);
     cluster.bootListeners.add((id) => this.#spyOn(id));
   }
 
-  /** False once a majority has been without its memory, which takes `isReckless`. */
+  /** False once a majority has been without its memory, which takes `isReckless` or an unlucky removal. */
   get isProgressPromised(): boolean {
     return !this.#losses.hasExceededPromise;
   }
 
-  /** All replicas but the voters that crashed under CrashStop, which are refused when they come back. */
+  /** All replicas but those that were removed or switched off for good, or that CrashStop refuses after a crash. */
   get survivors(): ReplicaId[] {
-    return this.#cluster.ids.filter((id) => !this.#retired.has(id));
+    return this.#fleet.inService.filter((id) => !this.#fleet.isDropped(id));
   }
 
   /** Faults come, as the cluster's time passes, until `heal`. */
@@ -106,9 +140,10 @@ export class Nemesis {
   /** Ends every fault, and boots the replicas that are down and may come back. */
   heal(): void {
     this.#cancelNext?.();
-    this.#cancelNext = this.#cue = undefined;
+    this.#cancelNext = this.#cue = this.#changeCue = undefined;
     for (const injury of this.#injuries.keys()) this.#end(injury);
-    for (const id of this.#retired) this.#cluster.crash(id);
+    this.operator.giveUpAll();
+    this.#fleet.switchOffUnused();
   }
 
   #drawVictim(): ReplicaId {
@@ -119,6 +154,11 @@ export class Nemesis {
   #spyOn(id: ReplicaId): void {
     replicaOf(this.#cluster.stm(id)).engine.observers.add({
       step: (_machine, _event, effects) => {
+        if (this.#changeCue && effects.some(this.#changeCue)) {
+          this.#changeCue = undefined;
+          const victim = this.#random.chance(0.6) ? id : this.#random.pick(this.#cluster.voters);
+          this.#cluster.scheduler.after(this.#random.between(0, 2), () => this.#ambush(victim));
+        }
         if (!effects.some((effect) => (effect.type === 'send' ? effect.message : effect).type === this.#cue))
           return;
         this.#cue = undefined;
@@ -137,13 +177,23 @@ export class Nemesis {
 
   #strike(victim: ReplicaId, name = this.#random.pick(this.#faults)): void {
     const cluster = this.#cluster;
-    const occupies = name in HOST_FAULTS ? victim : name in CLUSTER_FAULTS ? name : undefined;
+    const isOfHost = name in HOST_FAULTS || name in ADDRESS_FAULTS;
+    const occupies = isOfHost ? victim : name in CLUSTER_FAULTS ? name : undefined;
     const isBusy = occupies !== undefined && [...this.#injuries.values()].includes(occupies);
-    if (isBusy || !cluster.isUp(victim) || this.#retired.has(victim)) return;
-    const injury = FAULTS[name]({ cluster, random: this.#random, losses: this.#losses, victim });
+    const [fleet, operator] = [this.#fleet, this.operator];
+    if (isBusy || !cluster.isUp(victim) || fleet.isRetired(victim)) return;
+    const injury = FAULTS[name]({
+      cluster,
+      random: this.#random,
+      losses: this.#losses,
+      fleet,
+      operator,
+      victim,
+    });
     if (!injury) return;
-    const hasStopped = name === 'stop' || cluster.stm(victim).status().phase === 'stopped';
-    if (cluster.failureModel === 'CrashStop' && isVoter(victim) && hasStopped) this.#retired.add(victim);
+    if (name === 'stop' || (name in HOST_FAULTS && !cluster.isUp(victim))) fleet.noteStopped(victim);
+    if (CHANGE_FAULT_NAMES.includes(name) && this.#random.chance(0.7))
+      this.#changeCue = this.#random.pick(CHANGE_CUES);
     const durationMs = this.#random.between(0, this.#random.pick([20, 400, 800, 1400]));
     this.log.push({ name, description: injury.description, atMs: cluster.scheduler.nowMs, durationMs });
     this.#injuries.set(injury, occupies);

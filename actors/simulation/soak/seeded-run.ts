@@ -1,5 +1,5 @@
 import { FIRST_FORMAT } from '../../../machines/format-versions.ts';
-import type { ReplicaId, Slot } from '../../../machines/vocabulary.ts';
+import { isVoter, type ReplicaId, type Slot } from '../../../machines/vocabulary.ts';
 import { messageOf } from '../../errors.ts';
 import { replicaOf } from '../../replica/api/stm.ts';
 import { SimulatedCluster } from '../cluster.ts';
@@ -88,6 +88,9 @@ class Script {
       await this.#suffer();
       this.nemesis.heal();
       this.cluster.network.faults = CALM_NETWORK;
+      await this.#waitFor(() =>
+        this.nemesis.isProgressPromised ? this.nemesis.operator.tidyUp() : undefined,
+      );
       if (this.nemesis.isProgressPromised) await this.#recover();
       else await this.#work(STRANDED_PHASE_MS);
       this.#clients.audit();
@@ -147,8 +150,10 @@ class Script {
   async #recover(): Promise<void> {
     const clients = this.#clients;
     await this.#waitUntilIdle();
-    await this.#endure();
-    if (this.setup.oldCopyOf !== undefined) await this.#putBackOldCopy(this.setup.oldCopyOf);
+    const { length } = this.cluster.invariants.epochs.votersOf();
+    if (length >= 3 && length <= 5) await this.#endure();
+    const copied = this.nemesis.survivors.filter(isVoter)[(this.setup.oldCopyOf ?? Number.NaN) % length];
+    if (length >= 3 && copied !== undefined) await this.#putBackOldCopy(copied);
     await this.#commitOnAll(() => clients.workload.plainAppend());
     const [last] = await this.#commitOnAll(() => clients.workload.readOfEverything());
     const [firstList] = last?.steps ?? [];
@@ -198,15 +203,22 @@ class Script {
     return [...responses.values()];
   }
 
-  async #waitForAll(goal: string, hasReached: (id: ReplicaId) => boolean): Promise<void> {
+  #waitForAll(goal: string, hasReached: (id: ReplicaId) => boolean): Promise<void> {
+    return this.#waitFor(() => {
+      const [late] = this.nemesis.survivors.filter((id) => !hasReached(id));
+      return late === undefined ? undefined : `replica ${late} did not ${goal}`;
+    });
+  }
+
+  async #waitFor(findDelay: () => string | undefined): Promise<void> {
     const { cluster } = this;
     const untilMs = cluster.scheduler.nowMs + PATIENCE_MS;
     for (;;) {
-      const late = this.nemesis.survivors.filter((id) => !hasReached(id));
-      if (late.length === 0) return;
+      const delay = findDelay();
+      if (delay === undefined) return;
       if (cluster.scheduler.nowMs > untilMs) {
         const states = cluster.ids.map((id) => `\n  ${this.#describe(id)}`).join('');
-        throw new Error(`No progress: replica ${late[0]} did not ${goal} within ${PATIENCE_MS} ms.${states}`);
+        throw new Error(`No progress: ${delay} within ${PATIENCE_MS} ms.${states}`);
       }
       await this.#sleep(POLL_MS);
     }
@@ -222,8 +234,8 @@ class Script {
   }
 
   #describe(id: ReplicaId): string {
-    const { phase, role, ballot, applied, reason } = this.cluster.stm(id).status();
-    return `${id}: ${phase}, ${role}, ballot ${ballot}, slot ${applied}. ${reason ?? ''}`;
+    const { id: voter, voters, phase, role, ballot, applied, reason } = this.cluster.stm(id).status();
+    return `${id}: id ${voter} among [${voters.map((other) => other.id)}], ${phase}, ${role}, ballot ${ballot}, slot ${applied}. ${reason ?? ''}`;
   }
 
   #isRunning(id: ReplicaId): boolean {

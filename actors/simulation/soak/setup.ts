@@ -2,7 +2,7 @@ import type { FailureModel, ReplicaId } from '../../../machines/vocabulary.ts';
 import { TABLE_SIZES, type TableSizes } from '../../replica/settings.ts';
 import type { SimulationOptions } from '../cluster.ts';
 import { Random } from '../random.ts';
-import { FAULT_NAMES } from './faults.ts';
+import { CHANGE_FAULT_NAMES, DEFAULT_FAULT_NAMES } from './faults.ts';
 import { LASTING_FAULT_NAMES, type LastingFaultName } from './lasting-faults.ts';
 import type { NemesisOptions } from './nemesis.ts';
 
@@ -39,7 +39,7 @@ export interface Setup {
   ballast: number;
   /** The first life of this voter holds the cluster at format 1, so that a fault which restarts it sets off the raise. */
   formatHolder: ReplicaId | undefined;
-  /** Once the cluster has recovered, this voter is started from an old copy of its disk. */
+  /** Once the cluster has recovered, the voter in this position is started from an old copy of its disk. */
   oldCopyOf: ReplicaId | undefined;
 }
 
@@ -73,11 +73,18 @@ function drawBriefSetup(seed: number, random: Random): Omit<Setup, 'formatHolder
     [0.1, 0.05, 0.05],
   ]);
   // Leaving out some kinds lets the others pile up in ways that an even mix rarely does.
-  const faults = FAULT_NAMES.filter((name) => name === 'crash' || random.chance(0.6));
+  const faults = DEFAULT_FAULT_NAMES.filter((name) => name === 'crash' || random.chance(0.6));
   const isReckless = random.chance(0.1);
   if (isReckless) faults.push('wipe', 'wipe', 'wipe', 'flippedBit');
   // These two find nothing to strike half of the time.
   if (random.chance(0.3)) faults.push('staleLeader', 'staleLeader', 'skippedSlot');
+  if (random.chance(0.4)) {
+    const changes = CHANGE_FAULT_NAMES.filter(() => random.chance(0.7));
+    // Among all other faults, few changes would get as far as the log.
+    if (random.chance(0.5))
+      faults.splice(0, faults.length, 'crash', 'wipe', ...faults.filter(() => random.chance(0.3)));
+    faults.push('join', 'removal', 'removal', ...changes, ...changes);
+  }
   return {
     cluster: {
       seed,
@@ -108,5 +115,6 @@ function drawBriefSetup(seed: number, random: Random): Omit<Setup, 'formatHolder
 export function describeSetup({ cluster, nemesis }: Setup): string {
   const { voters, nonVoters, failureModel } = cluster;
   const bounds = nemesis.isReckless ? ', with faults beyond its promise' : '';
-  return `${failureModel}, voters: ${voters}, non-voters: ${nonVoters}${bounds}`;
+  const changes = nemesis.faults?.includes('join') ? ' at first' : '';
+  return `${failureModel}, voters: ${voters}${changes}, non-voters: ${nonVoters}${bounds}`;
 }

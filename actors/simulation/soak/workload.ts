@@ -5,6 +5,7 @@ import {
   OutcomeUnknownError,
   RemovedError,
   StorageError,
+  UpgradePendingError,
 } from '../../errors.ts';
 import { RollbackError } from '../../memory/api/errors.ts';
 import type { TransactionContext } from '../../memory/transactions/context.ts';
@@ -17,7 +18,13 @@ import { appendToList, readList } from './lists.ts';
 const APPENDS_PER_LIST = 40;
 
 /** What a call that was never sent rejects with when a fault stops its replica. */
-const REASONS_TO_STOP = [NotRunningError, StorageError, ClusterMismatchError, RemovedError];
+const REASONS_TO_STOP = [
+  NotRunningError,
+  StorageError,
+  ClusterMismatchError,
+  RemovedError,
+  UpgradePendingError,
+];
 
 /** Whether a call that rejected with `error` was given up, or stopped by a fault, before it was sent. */
 export const isExcusedByFault = (error: unknown, signal: AbortSignal | undefined): boolean =>

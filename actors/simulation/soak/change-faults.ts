@@ -1,0 +1,104 @@
+import { FIRST_FORMAT } from '../../../machines/format-versions.ts';
+import { keepsStateInStore } from '../../../machines/recovery/rules.ts';
+import { isVoter, type ReplicaId } from '../../../machines/vocabulary.ts';
+import { type Fault, type Injury, mayCrash, powerOff, type Scene } from './injury.ts';
+
+/** Each further voter makes a run dearer, and brings nothing new. */
+const MAX_IN_SERVICE = 5;
+const MAX_MACHINES = 10;
+
+const irreversible = (description: string): Injury => ({ description, end: () => undefined });
+
+const hasRoom = ({ cluster, fleet }: Scene): boolean =>
+  fleet.inService.filter(isVoter).length < MAX_IN_SERVICE && cluster.voters.length < MAX_MACHINES;
+
+/** At format 1 a voter that gave up its address could not come back, and the format could not rise without it. */
+const mayGiveUpAddress = ({ cluster, fleet, victim }: Scene): boolean =>
+  isVoter(victim) && !fleet.isOut(victim) && cluster.stm(victim).status().format > FIRST_FORMAT;
+
+/** The victim's own id, unless it is not a voter or takes no calls. */
+function idOfCaller({ cluster, victim }: Scene): ReplicaId | undefined {
+  const { id, phase } = cluster.stm(victim).status();
+  const takesCalls = phase === 'running' || phase === 'suspended';
+  return takesCalls && !cluster.replica(victim).process.isPaused ? (id ?? undefined) : undefined;
+}
+
+/** The leader, or one that is silent, more often than their share. */
+function drawVoter({ cluster, random, victim }: Scene): ReplicaId {
+  const { leader, voters } = cluster.stm(victim).status();
+  const silent = voters.filter(({ lag }) => lag === null);
+  if (leader !== null && random.chance(0.25)) return leader;
+  return random.pick(silent.length > 0 && random.chance(0.5) ? silent : voters).id;
+}
+
+function askToRemove(scene: Scene, id: ReplicaId): Injury {
+  const { operator, random, victim } = scene;
+  const giveUp = operator.remove(victim, id, random.chance(0.4));
+  const isPatient = random.chance(0.6);
+  return { description: `ask ${victim} to remove voter ${id}`, end: () => isPatient || giveUp() };
+}
+
+/** Changes that the victim is asked for, or that do not concern it. Any number of them may overlap. */
+export const CHANGE_FAULTS = {
+  join: (scene) => (hasRoom(scene) ? irreversible(`let ${scene.cluster.join()} join`) : undefined),
+  abandonedJoin(scene) {
+    const { cluster, fleet, losses } = scene;
+    if (!hasRoom(scene)) return undefined;
+    const joiner = cluster.join();
+    return {
+      description: `let ${joiner} join, and then die for good if a majority is left`,
+      end: () => losses.claim(joiner) && fleet.dismiss(joiner),
+    };
+  },
+  removal: (scene) => (idOfCaller(scene) === undefined ? undefined : askToRemove(scene, drawVoter(scene))),
+  mutualRemoval(scene) {
+    const { cluster, random } = scene;
+    const rival = { ...scene, victim: random.pick(cluster.voters) };
+    const [own, other] = [idOfCaller(scene), idOfCaller(rival)];
+    if (own === undefined || other === undefined || own === other) return undefined;
+    const requests = [askToRemove(scene, other), askToRemove(rival, own)];
+    return {
+      description: requests.map(({ description }) => description).join(', and '),
+      end: () => {
+        for (const request of requests) request.end();
+      },
+    };
+  },
+  comeback(scene) {
+    const { cluster, fleet, random } = scene;
+    const { recallable } = fleet;
+    if (recallable.length === 0) return undefined;
+    const keepsFolder = keepsStateInStore(cluster.failureModel) && random.chance(0.6);
+    if (!keepsFolder && !hasRoom(scene)) return undefined;
+    const machine = random.pick(recallable);
+    fleet.recall(machine, keepsFolder);
+    return irreversible(`bring ${machine} back with ${keepsFolder ? 'its' : 'an empty'} folder`);
+  },
+  handOver(scene) {
+    const { operator, random, victim } = scene;
+    if (idOfCaller(scene) === undefined) return undefined;
+    const id = random.chance(0.5) ? drawVoter(scene) : undefined;
+    return {
+      description: `ask ${victim} to give the leadership to ${id === undefined ? 'another' : `voter ${id}`}`,
+      end: operator.transferLeadership(victim, id),
+    };
+  },
+} satisfies Record<string, Fault>;
+
+/** Changes that take the victim's process down, and so count among the faults of its host. */
+export const ADDRESS_FAULTS = {
+  replacement(scene) {
+    const { cluster, fleet, losses, victim } = scene;
+    if (cluster.voters.length >= MAX_MACHINES || !mayGiveUpAddress(scene) || !losses.claim(victim))
+      return undefined;
+    return irreversible(
+      `switch ${victim} off for good, and let ${fleet.replace(victim)} join at its address`,
+    );
+  },
+  move(scene) {
+    const { fleet, victim } = scene;
+    if (!mayGiveUpAddress(scene) || !mayCrash(scene)) return undefined;
+    powerOff(scene, victim);
+    return { description: `crash ${victim}, to start it at another address`, end: () => fleet.move(victim) };
+  },
+} satisfies Record<string, Fault>;
