@@ -78,10 +78,25 @@ test('acting in the past replaces what came after', async () => {
   ]);
 });
 
+test('a removal that would leave no live majority is refused in the caption', async () => {
+  const run = await BankRun.open(DEFAULT_RECIPE);
+  const actions = [
+    ['crash', 5],
+    ['traffic', 0],
+    ['crash', 2],
+    ['remove', 1],
+  ];
+  run.plan(actions.map((action) => ({ atMs: run.startMs, action })));
+  while (await run.step(run.startMs + 1000));
+  expect(run.caption.say).toMatch(/^Removing R1: .*replica 2 did not answer/);
+});
+
 describe('links', () => {
   test('hold the whole recipe', () => {
     const actions = [
       ['cut', 0, 4],
+      ['join'],
+      ['remove', 5],
       ['drop', 12],
       ['traffic', 0],
       ['transfer', 1, 2, 3, 40],
@@ -97,6 +112,7 @@ describe('links', () => {
     'at=soon',
     'simulate=',
     'do=5.crash.3',
+    'do=5.join_9.remove.4',
     'do=5.explode.0',
     'do=x.crash.0',
   ])('refuse %s', (part) => expect(() => parseLink(`#${part}`)).toThrow(`its "${part.split('=')[0]}"`));

@@ -147,6 +147,21 @@ describe('scenarios', () => {
     expect(await checkpointedBy(2)).toBeGreaterThanOrEqual(await checkpointedBy(0));
   });
 
+  test('a voter joins, and another is removed', async () => {
+    const view = await openScenario('membership');
+    expect((await view.replicas())[3]).toMatch(/^R3, non-voter/);
+    await view.textOf('Cluster').toContain('3 of 3 voters up, 2 needed');
+    await view.goTo(5);
+    await view.textOf('Cluster').toContain('4 of 4 voters up, 3 needed');
+    expect((await view.replicas())[3]).toMatch(/^R3, follower, ballot 1:\d{3}$/);
+    const [alice] = await view.balances();
+    await view.goTo(8);
+    expect((await view.replicas())[0]).toBe('R0, removed');
+    await view.textOf('Cluster').toContain('3 of 3 voters up, 2 needed');
+    expect((await view.balances())[0]).toBe(alice - 30);
+    await view.picture('membership');
+  });
+
   test('one click starts a scenario, which plays to its end by itself', async () => {
     const view = await open();
     await view.page.getByLabel('Speed').selectOption('16');
@@ -247,6 +262,18 @@ describe('the sandbox', () => {
     await view.press('Restart');
     await eventually(async () => (await view.replicas())[0]).toMatch(/^R0, .*failed/);
     await view.textOf('Cluster').toMatch(/R0 .*CrashStop/);
+  });
+
+  test('buttons add and remove a voter', async () => {
+    const view = await open('#at=0');
+    await view.page.getByLabel('Speed').selectOption('16');
+    await view.press('Add a voter');
+    await view.press('Play');
+    await view.textOf('Cluster').toContain('4 of 4 voters up');
+    await view.press(/^R1, /);
+    await view.press('Remove');
+    await eventually(view.replicas).toContain('R1, removed');
+    await eventually(() => view.page.url()).toMatch(/do=\d+\.join_\d+\.remove\.1/);
   });
 
   test('a broken link is named, as text', async () => {

@@ -1,4 +1,4 @@
-import { isVoter, majorityOf, type Slot } from '../../machines/vocabulary.ts';
+import { majorityOf, type Slot } from '../../machines/vocabulary.ts';
 import type { ReplicaView } from './scene.ts';
 
 export type CellState = 'empty' | 'storing' | 'accepted' | 'decided' | 'applied' | 'checkpointed';
@@ -18,15 +18,14 @@ export function slotsShown(replicas: readonly ReplicaView[], count: number): Slo
 }
 
 /** A slot is decided once a majority has stored one vote, which is before any replica can know it. */
-function isDecided(replicas: readonly ReplicaView[], slot: Slot, ballot: number): boolean {
-  const voters = replicas.filter(({ id }) => isVoter(id));
-  const backers = voters.filter(({ report }) =>
+function isDecided(replicas: readonly ReplicaView[], voters: number, slot: Slot, ballot: number): boolean {
+  const backers = replicas.filter(({ report }) =>
     report?.votes.some((vote) => vote.slot === slot && vote.ballot === ballot && vote.isStored),
   );
   const isAppliedUnderBallot = replicas.some(
     ({ report }) => report && report.status.applied >= slot && report.status.ballot === ballot,
   );
-  return isAppliedUnderBallot || backers.length >= majorityOf(voters.length);
+  return isAppliedUnderBallot || backers.length >= majorityOf(voters);
 }
 
 export function cellOf(replicas: readonly ReplicaView[], { report }: ReplicaView, slot: Slot): Cell {
@@ -37,5 +36,8 @@ export function cellOf(replicas: readonly ReplicaView[], { report }: ReplicaView
   if (!vote) return { state: 'empty' };
   const { ballot, isStored } = vote;
   if (!isStored) return { state: 'storing', ballot };
-  return { state: isDecided(replicas, slot, ballot) ? 'decided' : 'accepted', ballot };
+  return {
+    state: isDecided(replicas, report.status.members.length, slot, ballot) ? 'decided' : 'accepted',
+    ballot,
+  };
 }

@@ -1,6 +1,8 @@
+import { messageOf } from '../../actors/errors.ts';
 import { SimulatedCluster } from '../../actors/simulation/cluster.ts';
-import type { Action } from '../model/actions.ts';
-import type { Scene } from '../model/scene.ts';
+import type { ReplicaId } from '../../machines/vocabulary.ts';
+import { type Action, MAX_REPLICAS } from '../model/actions.ts';
+import { nameOf, type Scene } from '../model/scene.ts';
 import { Bank } from './bank.ts';
 import { Camera } from './camera.ts';
 import type { Recipe, TimedAction } from './recipe.ts';
@@ -155,9 +157,39 @@ export class BankRun implements Run {
     noteMoment(this.moments, this.cluster);
   }
 
+  #join(): void {
+    const { cluster } = this;
+    if (cluster.ids.length < MAX_REPLICAS) cluster.disk(cluster.join()).syncMs = SYNC_MS;
+  }
+
+  /** Asks the leader, or without one any voter that runs. A refusal becomes the caption. */
+  #remove(machine: ReplicaId): void {
+    const { cluster } = this;
+    const refuse = (why: string): void => {
+      this.caption = { ...this.caption, say: `Removing ${nameOf(machine)}: ${why}` };
+    };
+    const runs = (id: ReplicaId): boolean => cluster.isUp(id) && cluster.stm(id).status().phase === 'running';
+    const asked = cluster.leader() ?? cluster.voters.find(runs);
+    if (asked === undefined) {
+      refuse('No voter is running that could be asked.');
+      return;
+    }
+    const stm = cluster.stm(asked);
+    const voter = stm.status().voters.find(({ address }) => address === cluster.addressOf(machine));
+    if (voter) stm.removeVoter(voter.id).catch((error) => refuse(messageOf(error)));
+    else refuse('It is not a voter.');
+  }
+
   #apply(action: Action): unknown {
     const { cluster } = this;
+    // A link may name a replica before the moment at which it joins.
+    const [kind, subject = 0] = action;
+    if (kind !== 'drop' && subject >= cluster.ids.length) return undefined;
     switch (action[0]) {
+      case 'join':
+        return this.#join();
+      case 'remove':
+        return this.#remove(action[1]);
       case 'crash':
         return cluster.crash(action[1]);
       case 'restart':

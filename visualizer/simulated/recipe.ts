@@ -1,7 +1,7 @@
 import * as v from 'valibot';
 import { ConfigurationError } from '../../actors/errors.ts';
 import { FAILURE_MODELS, type FailureModel } from '../../machines/vocabulary.ts';
-import { ACCOUNTS, type Action, MAX_AMOUNT } from '../model/actions.ts';
+import { ACCOUNTS, type Action, MAX_AMOUNT, MAX_REPLICAS } from '../model/actions.ts';
 import { SCENARIO_NAMES, SCENARIOS, type ScenarioName } from './scenarios.ts';
 
 export const MAX_ACTIONS = 500;
@@ -38,11 +38,12 @@ export const recipeOf = (scenario: ScenarioName): Recipe => ({
 const upTo = (max: number) => v.pipe(v.string(), v.digits(), v.transform(Number), v.maxValue(max));
 const whole = upTo(Number.MAX_SAFE_INTEGER);
 
-function actionSchema(voters: number) {
-  const replica = upTo(voters - 1);
+function actionSchema(replicas: number) {
+  const replica = upTo(Math.min(replicas, MAX_REPLICAS) - 1);
   const account = upTo(ACCOUNTS.length - 1);
   return v.union([
-    v.strictTuple([v.picklist(['crash', 'restart', 'wipe', 'checkpoint']), replica]),
+    v.strictTuple([v.picklist(['crash', 'restart', 'wipe', 'checkpoint', 'remove']), replica]),
+    v.strictTuple([v.literal('join')]),
     v.strictTuple([v.picklist(['cut', 'mend']), replica, replica]),
     v.strictTuple([v.literal('drop'), whole]),
     v.strictTuple([v.literal('transfer'), replica, account, account, upTo(MAX_AMOUNT)]),
@@ -75,10 +76,12 @@ export function parseLink(hash: string): { recipe: Recipe; atMs: number | undefi
         failureModel: get('model', v.picklist(FAILURE_MODELS)) ?? DEFAULT_RECIPE.failureModel,
       };
   const entries = get('do', v.pipe(v.string(), v.transform(splitActions), v.maxLength(MAX_ACTIONS))) ?? [];
+  const joiners =
+    entries.filter(([, word]) => word === 'join').length + ((scenario && SCENARIOS[scenario].joiners) ?? 0);
   const actions = entries
     .map(([time, ...words]) => ({
       atMs: read('do', whole, time),
-      action: read('do', actionSchema(base.voters), words),
+      action: read('do', actionSchema(base.voters + joiners), words),
     }))
     .sort((a, b) => a.atMs - b.atMs);
   return { recipe: { ...base, seed: get('seed', whole) ?? base.seed, actions }, atMs };

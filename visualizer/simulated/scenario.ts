@@ -34,5 +34,7 @@ export interface Scenario {
   options?: SimulationOptions;
   /** Transfers that are made before it begins, so that the log is not bare. */
   warmUps: number;
+  /** How many replicas its beats add. */
+  joiners?: number;
   beats(cast: Cast): Beat[];
 }

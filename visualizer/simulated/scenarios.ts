@@ -1,4 +1,4 @@
-import type { Stm } from '../../actors/replica/api/stm.ts';
+import { replicaOf, type Stm } from '../../actors/replica/api/stm.ts';
 import type { ReplicaId } from '../../machines/vocabulary.ts';
 import type { Action } from '../model/actions.ts';
 import { nameOf as R } from '../model/scene.ts';
@@ -246,6 +246,60 @@ const recovery: Scenario = {
   },
 };
 
+const JOINER = 3;
+
+const membership: Scenario = {
+  title: 'Changing voters',
+  warmUps: 3,
+  joiners: 1,
+  beats: ({ leader, a }) => {
+    const countsVoters = (cue: Cue, count: number): boolean => statusOf(cue, leader).voters.length === count;
+    return [
+      {
+        act: [['join']],
+        say: `${R(JOINER)} starts with an empty disk, and asks to join. It has no vote yet, so the majority is still two of three.`,
+        show: [JOINER, 'recovery'],
+      },
+      {
+        when: (cue) => cue.inFlight('entries'),
+        say: 'It first copies the log. If it died now, nothing would have changed for the others.',
+        show: [JOINER, 'learner'],
+      },
+      {
+        when: ({ cluster }) => cluster.invariants.epochs.proposals.size > 0,
+        say: `${R(JOINER)} has caught up, and proposes a command that lists four voters. The present three decide it, like any transaction.`,
+        show: [JOINER, 'recovery'],
+      },
+      {
+        when: (cue) => countsVoters(cue, 4),
+        say: 'That slot ends the epoch. The next belongs to the four voters, who elect a leader under a ballot that begins with 1.',
+        show: [leader, 'proposer'],
+      },
+      {
+        when: (cue) => isSettled(cue) && cue.cluster.leader() !== undefined,
+        act: [['remove', leader]],
+        say: `${R(JOINER)} votes, and ${R(leader)} is to go. The leader first checks that a majority of those who would remain is up.`,
+        show: [leader, 'recovery'],
+      },
+      {
+        when: (cue) => countsVoters(cue, 3),
+        say: `The removal is decided. ${R(leader)} no longer votes, but serves its log until the others have a leader without it.`,
+      },
+      {
+        when: ({ cluster }) => replicaOf(cluster.stm(leader)).hasEnded,
+        act: [['transfer', JOINER, ALICE, BOB, 30]],
+        say: `They have one, so ${R(leader)} marks its disk and stops for good. ${R(JOINER)} makes a transfer.`,
+        show: [a, 'proposer'],
+      },
+      {
+        when: (cue) => cue.isIdle,
+        say: 'The transfer commits. A machine has been replaced, and commits paused only for two elections.',
+        show: [JOINER, 'certifier'],
+      },
+    ];
+  },
+};
+
 export const SCENARIO_NAMES = [
   'commit',
   'conflict',
@@ -253,6 +307,7 @@ export const SCENARIO_NAMES = [
   'duel',
   'lost-majority',
   'recovery',
+  'membership',
 ] as const;
 export type ScenarioName = (typeof SCENARIO_NAMES)[number];
 
@@ -263,4 +318,5 @@ export const SCENARIOS: Record<ScenarioName, Scenario> = {
   duel,
   'lost-majority': lostMajority,
   recovery,
+  membership,
 };

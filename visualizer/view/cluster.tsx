@@ -1,6 +1,6 @@
 import { useLayoutEffect, useRef, useState } from 'preact/hooks';
 import { isVoter, majorityOf, type ReplicaId } from '../../machines/vocabulary.ts';
-import type { Act, Action } from '../model/actions.ts';
+import { type Act, type Action, MAX_REPLICAS } from '../model/actions.ts';
 import { nameOf, type PacketView, type ReplicaView, type Scene } from '../model/scene.ts';
 import { Card } from './card.tsx';
 import { exactly, inWords } from './format.ts';
@@ -48,7 +48,16 @@ function OpenedPacket({ packet: { key, from, to, messages }, onDrop, onClose }: 
   );
 }
 
-function Faults({ replica: { id, absence }, scene, act }: { replica: ReplicaView; scene: Scene; act: Act }) {
+function Faults({
+  replica: { id, absence, report },
+  scene,
+  act,
+}: {
+  replica: ReplicaView;
+  scene: Scene;
+  act: Act;
+}) {
+  const isNoVoter = report?.status.id === null || report?.status.phase === 'removed';
   const others = scene.picture.replicas.map((other) => other.id).filter((other) => other !== id);
   const isIsolated = others.every((other) => scene.cuts.some(([from, to]) => from === id && to === other));
   const links = others.map((other): Action => [isIsolated ? 'mend' : 'cut', id, other]);
@@ -66,6 +75,14 @@ function Faults({ replica: { id, absence }, scene, act }: { replica: ReplicaView
       <button type="button" disabled={!!absence} onClick={() => act(['checkpoint', id])}>
         Checkpoint
       </button>
+      <button
+        type="button"
+        title="Take it out of the voters"
+        disabled={isNoVoter}
+        onClick={() => act(['remove', id])}
+      >
+        Remove
+      </button>
     </>
   );
 }
@@ -73,10 +90,14 @@ function Faults({ replica: { id, absence }, scene, act }: { replica: ReplicaView
 function summaryOf(replicas: readonly ReplicaView[]): string {
   const voters = replicas.filter(({ id }) => isVoter(id));
   if (voters.length === 0) return '';
-  const present = voters.filter(({ absence, report }) => report && !absence);
-  const failureModel = present[0]?.report?.status.failureModel;
-  const census = `${present.length} of ${voters.length} voters up, ${majorityOf(voters.length)} needed`;
-  return failureModel ? `${census} · ${failureModel}` : census;
+  const present = voters
+    .flatMap(({ absence, report }) => (report && !absence ? [report.status] : []))
+    .filter(({ id, phase }) => id !== null && phase !== 'removed')
+    .sort((a, b) => b.applied - a.applied);
+  const [newest] = present;
+  const count = newest?.members.length || voters.length;
+  const census = `${Math.min(present.length, count)} of ${count} voters up, ${majorityOf(count)} needed`;
+  return newest ? `${census} · ${newest.failureModel}` : census;
 }
 
 function detailOf({ report, absence }: ReplicaView): string {
@@ -110,8 +131,14 @@ export function Cluster({ scene, replica, act, onSelect, onPause }: ClusterProps
     if (opened) act?.(['drop', opened.key]);
     close();
   };
+  const { replicas } = scene.picture;
+  const adder = act && (
+    <button type="button" disabled={replicas.length >= MAX_REPLICAS} onClick={() => act(['join'])}>
+      Add a voter
+    </button>
+  );
   return (
-    <Card title="Cluster" note={summaryOf(scene.picture.replicas)}>
+    <Card title="Cluster" note={summaryOf(replicas)} tools={adder}>
       <div class="canvas" ref={ref}>
         {room && (
           <Ring

@@ -3,7 +3,7 @@ import type { ReplicaId, Slot } from '../../machines/vocabulary.ts';
 import { type Cell, type CellState, cellOf, slotsShown } from '../model/log.ts';
 import { nameOf, type Picture, type ReplicaView } from '../model/scene.ts';
 import { Card } from './card.tsx';
-import { counted, exactly } from './format.ts';
+import { counted, exactly, shortBallot, withinEpoch } from './format.ts';
 import { useSize } from './hooks.ts';
 
 const COLUMN_WIDTH = 31;
@@ -12,13 +12,13 @@ const LEGEND: CellState[] = ['storing', 'accepted', 'decided', 'applied', 'check
 
 function markOf({ state, ballot }: Cell, tally: Tally | undefined): string {
   if (state === 'checkpointed') return '▪';
-  if (state !== 'applied') return String(ballot ?? '');
+  if (state !== 'applied') return ballot === undefined ? '' : String(withinEpoch(ballot));
   if (!tally) return '·';
   return (tally.commits > 0 ? '✓' : '') + (tally.aborts > 0 ? '✕' : '') || '–';
 }
 
 function titleOf({ state, ballot }: Cell, tally: Tally | undefined): string {
-  if (ballot !== undefined) return `${state} under ballot ${ballot}`;
+  if (ballot !== undefined) return `${state} under ballot ${shortBallot(ballot)}`;
   if (state === 'empty' || !tally) return state;
   return `${state}: ${counted(tally.commits, 'commit')}, ${counted(tally.aborts, 'abort')}`;
 }

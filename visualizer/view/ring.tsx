@@ -3,7 +3,7 @@ import { isVoter, type ReplicaId } from '../../machines/vocabulary.ts';
 import type { Size } from '../charts/layout.ts';
 import type { Act } from '../model/actions.ts';
 import { nameOf, type PacketView, type ReplicaView, type Scene } from '../model/scene.ts';
-import { inWords } from './format.ts';
+import { inWords, shortBallot } from './format.ts';
 import { familyOf } from './glossary.ts';
 import { type Spot, spotsOf } from './ring-layout.ts';
 
@@ -29,6 +29,7 @@ function asButton(label: string, press: () => void, isPressed?: boolean) {
 function conditionOf({ report, absence }: ReplicaView): { role: string; health: string } {
   if (absence || !report) return { role: absence?.word ?? 'unknown', health: '' };
   const { role, phase } = report.status;
+  if (phase === 'removed') return { role: phase, health: '' };
   return { role, health: phase === 'running' ? '' : inWords(phase) };
 }
 
@@ -42,13 +43,16 @@ interface NodeProps {
 function ReplicaNode({ replica, spot: { x, y, radius }, isSelected, onSelect }: NodeProps) {
   const { id, report, absence, place } = replica;
   const { role, health } = conditionOf(replica);
-  const ballot = report && !absence ? `ballot ${Math.max(report.promised, report.status.ballot)}` : '';
+  const ballot =
+    report && !absence && role !== 'removed'
+      ? `ballot ${shortBallot(Math.max(report.promised, report.status.ballot))}`
+      : '';
   const tag = role === 'leader' ? '★ leader' : absence ? `✕ ${role}` : role;
   const tagWidth = tag.length * 6.2 + 16;
   const label = [nameOf(id), role, ballot, health].filter(Boolean).join(', ');
   return (
     <g
-      class={`replica ${absence ? 'absent' : role}${isVoter(id) ? '' : ' guest'}`}
+      class={`replica ${absence || role === 'removed' ? 'absent' : role}${isVoter(id) ? '' : ' guest'}`}
       transform={`translate(${x} ${y})`}
       {...asButton(label, onSelect, isSelected)}
     >
