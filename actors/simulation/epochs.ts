@@ -58,9 +58,11 @@ export class Epochs {
     this.#machinesByToken.set(token, machine);
   }
 
-  noteProposal(batch: BatchId): void {
+  /** Returns whether the batch would end the latest epoch. */
+  noteProposal(batch: BatchId): boolean {
     const voters = this.#votersAfter(batch);
     if (voters) this.proposals.set(batch, voters);
+    return voters !== undefined;
   }
 
   /** Takes each slot once, in order. */

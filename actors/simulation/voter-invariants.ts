@@ -1,6 +1,6 @@
 import type { Effect, ReplicaEvent } from '../../machines/events.ts';
 import type { Member } from '../../machines/membership.ts';
-import { type Ballot, epochOf, type ReplicaId } from '../../machines/vocabulary.ts';
+import { type Ballot, type BatchId, epochOf, isVoter, type ReplicaId } from '../../machines/vocabulary.ts';
 import type { Engine, Observer } from '../replica/engine/engine.ts';
 import { type Epochs, isSameVoter, type VoterName } from './epochs.ts';
 
@@ -30,7 +30,7 @@ export class VoterInvariants {
         if (machine === 'proposer' && effects.some(isProbe)) this.#checkCampaign(id, engine, event);
         for (const effect of effects) {
           if (machine === 'recovery' && effect.type === 'send' && effect.message.type === 'forward')
-            this.#epochs.noteProposal(effect.message.batch);
+            this.#checkRequest(id, engine, effect.message.batch);
           else this.#check(id, engine, effect);
         }
       },
@@ -55,6 +55,13 @@ export class VoterInvariants {
       if (name.since > epochs.established || epochs.lists(name, epochs.established))
         this.#report(`Replica ${id} left before the others had a leader without it.`);
     }
+  }
+
+  #checkRequest(id: ReplicaId, engine: Engine, batch: BatchId): void {
+    const epochs = this.#epochs;
+    const name = voterNameOf(engine);
+    if (epochs.noteProposal(batch) && isVoter(name.id) && !epochs.lists(name))
+      this.#report(`Replica ${id} asked for a change of the voters, though it is no longer one of them.`);
   }
 
   #checkPart(id: ReplicaId, engine: Engine, ballot: Ballot, deed: string): void {

@@ -87,6 +87,7 @@ export const changeRules = recoveryRules.extend({
 
     removalIsDone: ({ context }) =>
       !!context.removal && !memberWithId(appliedVoters(context), context.removal.id),
+    logDropsItself: ({ context }) => hasDropped(context.membership, context),
     senderIsFitToVote: ({ context, event }) => {
       const { life, lostMemory, cluster } = eventOf(event, 'introduction');
       return life === context.life && !lostMemory && cluster?.id === context.own.cluster?.id;

@@ -221,7 +221,8 @@ export const recovery = changeRules.createMachine({
         confirming: {
           entry: ['restartConfirmation', 'greetAll'],
           always: [
-            { guard: 'removalIsDone', target: 'idle' },
+            // Otherwise two voters that remove each other would both be removed.
+            { guard: or(['removalIsDone', 'logDropsItself']), target: 'idle' },
             { guard: 'oldAndNewMajoritiesAreUp', target: 'proposing' },
             { guard: 'confirmationTimedOut', target: 'idle' },
           ],

@@ -74,7 +74,8 @@ export class VoterChanges {
     engine.notify({ type: 'removalWanted', id });
     const hasEnded = await conditions.until(() => this.#recovery.value.removal === 'idle', { signal });
     const { context, value } = this.#recovery;
-    if (!memberWithId(appliedVoters(context), id)) return this.#untilSuccessorsHaveLeader(signal);
+    if (!memberWithId(appliedVoters(context), id)) return this.#untilSuccessorsHaveLeader(id, signal);
+    if (hasDropped(context.membership, context)) throw removalOf(context.id);
     if (hasEnded) {
       const silent = listOf(unconfirmedVoters(context));
       throw new MembershipError(
@@ -91,12 +92,12 @@ export class VoterChanges {
   }
 
   /** Until then the removed voter may still be needed, so its machine must not be shut down. */
-  async #untilSuccessorsHaveLeader(signal: AbortSignal | undefined): Promise<void> {
+  async #untilSuccessorsHaveLeader(id: ReplicaId, signal: AbortSignal | undefined): Promise<void> {
     const { engine, conditions } = this.#replica;
     const { epoch } = appliedVoters(this.#recovery.context);
     const hasLeader = (): boolean =>
       epochOf(engine.system.snapshotOf('broadcaster').context.route?.ballot ?? 0) >= epoch ||
-      this.#recovery.value.membership === 'removed';
+      (id === engine.id && this.#recovery.value.membership === 'removed');
     if (await conditions.until(hasLeader, { signal })) return;
     throw new OutcomeUnknownError(
       'the voter is removed, but the others were not yet seen to go on without it',

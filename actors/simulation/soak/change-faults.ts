@@ -1,7 +1,8 @@
 import { FIRST_FORMAT } from '../../../machines/format-versions.ts';
+import { isChange } from '../../../machines/membership.ts';
 import { keepsStateInStore } from '../../../machines/recovery/rules.ts';
-import { isVoter, type ReplicaId } from '../../../machines/vocabulary.ts';
-import { type Fault, type Injury, mayCrash, powerOff, type Scene } from './injury.ts';
+import { isVoter, type ReplicaId, type Vote } from '../../../machines/vocabulary.ts';
+import { drop, type Fault, type Injury, mayCrash, powerOff, type Scene } from './injury.ts';
 
 /** Each further voter makes a run dearer, and brings nothing new. */
 const MAX_IN_SERVICE = 5;
@@ -31,6 +32,8 @@ function drawVoter({ cluster, random, victim }: Scene): ReplicaId {
   return random.pick(silent.length > 0 && random.chance(0.5) ? silent : voters).id;
 }
 
+const letJoin = ({ cluster }: Scene): Injury => irreversible(`let ${cluster.join()} join`);
+
 function askToRemove(scene: Scene, id: ReplicaId): Injury {
   const { operator, random, victim } = scene;
   const giveUp = operator.remove(victim, id, random.chance(0.4));
@@ -38,9 +41,24 @@ function askToRemove(scene: Scene, id: ReplicaId): Injury {
   return { description: `ask ${victim} to remove voter ${id}`, end: () => isPatient || giveUp() };
 }
 
+/** Lets voters store the next change, but loses their answers, and the heartbeats of the leader that proposed it. */
+function stallNextChange({ cluster }: Scene, onProposal: () => void): () => void {
+  let change: Vote | undefined;
+  return drop(cluster, ({ messages }) =>
+    messages.some((message) => {
+      if (!change && message.type === 'accept' && message.value.some(isChange)) {
+        change = message;
+        onProposal();
+      }
+      if (message.type === 'commit') return message.ballot === change?.ballot;
+      return (message.type === 'accepted' || message.type === 'leaderVoted') && message.slot === change?.slot;
+    }),
+  );
+}
+
 /** Changes that the victim is asked for, or that do not concern it. Any number of them may overlap. */
 export const CHANGE_FAULTS = {
-  join: (scene) => (hasRoom(scene) ? irreversible(`let ${scene.cluster.join()} join`) : undefined),
+  join: (scene) => (hasRoom(scene) ? letJoin(scene) : undefined),
   abandonedJoin(scene) {
     const { cluster, fleet, losses } = scene;
     if (!hasRoom(scene)) return undefined;
@@ -86,7 +104,30 @@ export const CHANGE_FAULTS = {
 } satisfies Record<string, Fault>;
 
 /** Changes that take the victim's process down, and so count among the faults of its host. */
-export const ADDRESS_FAULTS = {
+export const HOST_CHANGE_FAULTS = {
+  /** The next leader finds the change, and welcomes the victim into an epoch that is over. */
+  wipeDuringChange(scene) {
+    const { cluster, fleet, losses, victim } = scene;
+    if (idOfCaller(scene) === undefined) return undefined;
+    const change = hasRoom(scene) ? letJoin(scene) : askToRemove(scene, drawVoter(scene));
+    let cancelWipe: (() => void) | undefined;
+    const stopStalling = stallNextChange(scene, () => {
+      cancelWipe = cluster.scheduler.after(0, () => {
+        if (fleet.isOut(victim) || !cluster.isUp(victim) || !losses.claim(victim)) return;
+        cluster.wipe(victim);
+        fleet.noteStopped(victim);
+        fleet.restart(victim);
+      });
+    });
+    return {
+      description: `${change.description}; stall the next change, and wipe ${victim} then if a majority is left`,
+      end: () => {
+        cancelWipe?.();
+        stopStalling();
+        change.end();
+      },
+    };
+  },
   replacement(scene) {
     const { cluster, fleet, losses, victim } = scene;
     if (cluster.voters.length >= MAX_MACHINES || !mayGiveUpAddress(scene) || !losses.claim(victim))

@@ -4,8 +4,8 @@ import { isVoter, type ReplicaId, type Slot } from '../../../machines/vocabulary
 import { CHUNK_PREFIX, MANIFEST_PREFIX } from '../../replica/storage/records.ts';
 import type { SimulatedCluster } from '../cluster.ts';
 import type { Flight } from '../network.ts';
-import { ADDRESS_FAULTS, CHANGE_FAULTS } from './change-faults.ts';
-import { type Fault, type Injury, mayCrash, powerOff, type Scene } from './injury.ts';
+import { CHANGE_FAULTS, HOST_CHANGE_FAULTS } from './change-faults.ts';
+import { drop, type Fault, type Injury, mayCrash, powerOff, type Scene } from './injury.ts';
 
 export type Link = [from: ReplicaId, to: ReplicaId];
 
@@ -39,13 +39,6 @@ const linksBetween = (senders: ReplicaId[], receivers: ReplicaId[]): Link[] =>
 
 const cutApart = (scene: Scene, side: ReplicaId[], rest: ReplicaId[]): Injury | undefined =>
   cutLinks(scene.cluster, [...linksBetween(side, rest), ...linksBetween(rest, side)]);
-
-/** Takes packets off the network until the returned function is called. */
-function drop({ network }: SimulatedCluster, isDropped: (flight: Flight) => boolean): () => void {
-  const filter = (flight: Flight): boolean => !isDropped(flight);
-  network.filters.add(filter);
-  return () => network.filters.delete(filter);
-}
 
 /** Changes some properties of `target` until the injury ends. */
 export function alter<T extends object>(target: T, changes: Partial<T>, description: string): Injury {
@@ -288,7 +281,7 @@ export const CLUSTER_FAULTS = {
 } satisfies Record<string, Fault>;
 
 const DEFAULT_FAULTS = { ...LINK_FAULTS, ...HOST_FAULTS, ...CLUSTER_FAULTS };
-export const FAULTS = { ...DEFAULT_FAULTS, ...CHANGE_FAULTS, ...ADDRESS_FAULTS };
+export const FAULTS = { ...DEFAULT_FAULTS, ...CHANGE_FAULTS, ...HOST_CHANGE_FAULTS };
 export type FaultName = keyof typeof FAULTS;
 export const FAULT_NAMES = Object.keys(FAULTS) as FaultName[];
 /** These leave the voters as they are, so a program may go on calling any replica that it knows. */

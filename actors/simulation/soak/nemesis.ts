@@ -7,7 +7,7 @@ import { replicaOf } from '../../replica/api/stm.ts';
 import { checkOptions, wholeNumber } from '../../replica/settings.ts';
 import type { SimulatedCluster } from '../cluster.ts';
 import type { Random } from '../random.ts';
-import { ADDRESS_FAULTS } from './change-faults.ts';
+import { HOST_CHANGE_FAULTS } from './change-faults.ts';
 import {
   CHANGE_FAULT_NAMES,
   CLUSTER_FAULTS,
@@ -177,7 +177,7 @@ export class Nemesis {
 
   #strike(victim: ReplicaId, name = this.#random.pick(this.#faults)): void {
     const cluster = this.#cluster;
-    const isOfHost = name in HOST_FAULTS || name in ADDRESS_FAULTS;
+    const isOfHost = name in HOST_FAULTS || name in HOST_CHANGE_FAULTS;
     const occupies = isOfHost ? victim : name in CLUSTER_FAULTS ? name : undefined;
     const isBusy = occupies !== undefined && [...this.#injuries.values()].includes(occupies);
     const [fleet, operator] = [this.#fleet, this.operator];

@@ -52,7 +52,7 @@ export function recordRemoval(facts: RemovalFacts, event: ReplicaEvent): void {
   const remaining = voters.filter((voter) => voter.id !== removal.id);
   removal.isCleared = [voters, remaining].every((some) => hasMajority(some, (voter) => !!removal.up[voter]));
   const hasFailed = !removal.isCleared && removal.ticks >= facts.patienceTicks;
-  if (hasFailed || !entryOf(inLog(facts), removal.id)) facts.removal = null;
+  if (hasFailed || !entryOf(inLog(facts), removal.id) || leavesOut(inLog(facts), facts)) facts.removal = null;
 }
 
 const { must, insist } = ruleMakers<RemovalFacts>();
@@ -77,7 +77,7 @@ export const removalRules = [
     },
   ),
   insist(
-    'is done with a removal when it is in the log, is abandoned, or too few have answered in time',
+    'is done with a removal when it is in the log, is abandoned, too few have answered in time, or it is removed itself',
     'any',
     ({ before, after }) => !!(before.removal ?? after.removal),
     ({ after, snapshot }) => snapshot.matches({ removal: 'idle' }) === !after.removal,

@@ -123,7 +123,7 @@ const removing: RecoveryScenario[] = [
         ...[{ lostMemory: true }, { life: 'earlier' }, { cluster: null }].map((flaw) =>
           introduction(0, { ...ours, ...flaw }),
         ),
-        ...changes(facts, membershipOf(1, [0, 1]), membershipOf(1, [0, 1, 2, 3])),
+        ...changes(facts, membershipOf(1, [0, 1]), membershipOf(1, [0, 2]), membershipOf(1, [0, 1, 2, 3])),
       ),
     ],
   },

@@ -196,13 +196,17 @@ describe('removing', () => {
     await expect(remove(await clusterWithLog({ voters }), 0, id)).rejects.toThrow(message);
   });
 
-  test('two voters that remove each other at once leave a cluster that works', async () => {
-    const cluster = await clusterWithLog();
+  test.each([3, 5])('of two voters among %i that remove each other at once, one stays', async (voters) => {
+    const cluster = await clusterWithLog({ voters });
     const calls = [cluster.stm(1).removeVoter(2), cluster.stm(2).removeVoter(1)];
-    await cluster.settle(Promise.allSettled(calls));
+    const results = await cluster.settle(Promise.allSettled(calls));
+    await cluster.run(1000);
     await appendMany(cluster, 0, ['after']);
-    expect(idsAt(cluster, 0)).toContain(0);
-    expect(idsAt(cluster, 0).length).toBeLessThan(3);
+    expect(results.map(({ status, reason }) => reason?.code ?? status).sort()).toEqual([
+      'REMOVED',
+      'fulfilled',
+    ]);
+    expect(idsAt(cluster, 0)).toHaveLength(voters - 1);
   });
 
   test.each([true, false])('a removed voter is refused when it returns (it knew: %s)', async (knew) => {
