@@ -37,7 +37,8 @@ class Member {
     const wake = () => {
       this.isAwake = true;
     };
-    this.memory = new Memory({ clock: cluster.clock, wake, report: (error) => this.reported.push(error) });
+    const report = (error) => this.reported.push(error);
+    this.memory = new Memory({ clock: cluster.clock, wake, report }, cluster.options);
   }
 
   /** Seals only after a wake, as a replica does, so that a missing wake shows as a hang. */
@@ -119,7 +120,11 @@ export class Cluster {
   members: Member[] = [];
   clock;
 
-  constructor(size = 3, seed = 1) {
+  constructor(
+    size = 3,
+    seed = 1,
+    readonly options = {},
+  ) {
     this.clock = {
       now: () => this.now,
       random: seededRandom(seed),

@@ -1,9 +1,18 @@
 // Checked by inference.test.ts; never run.
-import { ArrayWrapper, copyOf, ObjectWrapper, Transaction, TransactionObject } from 'paxos-stm';
+import {
+  ArrayWrapper,
+  copyOf,
+  ObjectWrapper,
+  type SharedStore,
+  type Stm,
+  snapshotOf,
+  Transaction,
+  type TransactionContext,
+  TransactionObject,
+} from 'paxos-stm';
 import { expectTypeOf } from 'vitest';
-import type { Memory } from '../../../actors/memory/memory.ts';
 
-declare const stm: Memory;
+declare const stm: Stm;
 
 @TransactionObject
 class Account {
@@ -53,3 +62,29 @@ class Balance extends Transaction<number> {
   }
 }
 expectTypeOf(new Balance().execute(stm)).toEqualTypeOf<Promise<number>>();
+
+expectTypeOf(snapshotOf(bank)).toEqualTypeOf(bank);
+expectTypeOf(stm.store(() => bank.alice)).toEqualTypeOf<SharedStore<Account>>();
+expectTypeOf(stm.migrate('count', () => 1)).toEqualTypeOf<Promise<number | undefined>>();
+expectTypeOf(stm).toExtend<AsyncDisposable>();
+// @ts-expect-error: there is no such option
+stm.atomic(() => 1, { frsh: true });
+
+declare const accounts: Map<string, Account>;
+for (const ending of ['rollback', 'retry', 'commit'] as const) {
+  expectTypeOf(stm.atomic((tx) => accounts.get('a') ?? tx[ending]())).toEqualTypeOf<Promise<Account>>();
+}
+stm.atomic((tx: TransactionContext) => {
+  const [from, to] = [accounts.get('a'), accounts.get('b')];
+  if (!from) tx.rollback();
+  if (!to) tx.retry();
+  expectTypeOf([from, to]).toEqualTypeOf<Account[]>();
+});
+class Narrowing extends Transaction<Account> {
+  protected atomic(): Account {
+    const account = accounts.get('a');
+    if (!account) this.rollback();
+    return account;
+  }
+}
+expectTypeOf(new Narrowing().execute(stm)).toEqualTypeOf<Promise<Account>>();
