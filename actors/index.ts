@@ -25,7 +25,7 @@ export {
 } from './memory/api/transaction-object.ts';
 export { snapshotOf } from './memory/copies/snapshot-of.ts';
 export type { SharedStore } from './memory/copies/store.ts';
-export type { ObjectCodec } from './memory/heap/types.ts';
+export type { ObjectCodec, TypedArray } from './memory/heap/types.ts';
 export type { AtomicOptions, RegistryOptions } from './memory/transactions/call.ts';
 export type { Body, Registry, Synchronous, TransactionContext } from './memory/transactions/context.ts';
 export { copyOf } from './memory/value-codec.ts';

@@ -12,7 +12,9 @@ import { freePorts } from '../runtime-node/network/free-ports.ts';
 export async function withLocalCluster(story: (replicas: [Stm, Stm, Stm]) => Promise<void>): Promise<void> {
   const folder = await mkdtemp(join(tmpdir(), 'paxos-stm-example-'));
   const peers = (await freePorts(3)).map((port) => `127.0.0.1:${port}`);
-  const replica = (id: number): Stm => createReplica({ id, peers, dataDir: join(folder, String(id)) });
+  // Any replica may serve a request, so `fresh` keeps one that lags from refusing it wrongly.
+  const replica = (id: number): Stm =>
+    createReplica({ id, peers, dataDir: join(folder, String(id)), fresh: true });
   const replicas: [Stm, Stm, Stm] = [replica(0), replica(1), replica(2)];
   try {
     await Promise.all(replicas.map((stm) => stm.start()));

@@ -52,7 +52,7 @@ export interface CrashOptions {
   survivalChance?: number;
 }
 
-type BootOverrides = Partial<Omit<ReplicaSettings, 'tableSizes'>> & { access?: Access };
+export type BootOverrides = Partial<Omit<ReplicaSettings, 'tableSizes'>> & { access?: Access };
 
 /** One life of one replica. */
 export interface SimulatedReplica {

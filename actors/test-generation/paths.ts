@@ -11,7 +11,7 @@ import { RuleBrokenError } from './trace.ts';
 
 const MAX_STEPS_PER_SCENARIO = 200_000;
 
-interface PathStep {
+export interface PathStep {
   event: ReplicaEvent;
   /** The effects that the rules require, one line each. */
   expected: string[];

@@ -21,7 +21,10 @@ class Account {
   }
 }
 
-/** One replica's way into the bank. All branches see the same accounts. */
+/**
+ * One replica's way into the bank. All branches see the same accounts. The replica should have the option
+ * `fresh`, or a branch that lags could refuse to pay out what another has just taken in.
+ */
 export class Branch {
   readonly #stm: Stm;
   readonly #accounts: Map<string, Account>;
@@ -55,9 +58,7 @@ export class Branch {
 
   /** All balances at one instant, which is after every transfer that has finished at any branch. */
   balances(): Promise<[name: string, balance: number][]> {
-    return this.#stm.atomic(() => Array.from(this.#accounts, ([name, { balance }]) => [name, balance]), {
-      fresh: true,
-    });
+    return this.#stm.atomic(() => Array.from(this.#accounts, ([name, { balance }]) => [name, balance]));
   }
 
   #account(name: string): Account {

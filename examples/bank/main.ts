@@ -34,8 +34,6 @@ await withLocalCluster(async (replicas) => {
   );
   const opened = (await Promise.all(openings)).filter(Boolean).length;
   console.log(`Opened ${opened} accounts with ${OPENING_BALANCE} each.`);
-  // A fresh read makes sure that each branch has heard of every account before it uses one.
-  await Promise.all(branches.map((branch) => branch.balances()));
 
   await Promise.all(branches.map(doBusiness));
   console.log(`${replicas[0].status().aborts} attempts met a conflict, and ran again by themselves.`);

@@ -37,10 +37,14 @@ export class Lock {
 
   /** Resolves with false if the lock has passed to someone else, who keeps it. */
   release(fence: number): Promise<boolean> {
-    return this.#stm.atomic(() => {
-      if (this.#lease.fence !== fence) return false;
-      this.#lease.expiresAtMs = 0;
-      return true;
-    });
+    return this.#stm.atomic(
+      () => {
+        if (this.#lease.fence !== fence) return false;
+        this.#lease.expiresAtMs = 0;
+        return true;
+      },
+      // A replica that has yet to hear of the grant would refuse, and leave the lock held.
+      { fresh: true },
+    );
   }
 }

@@ -6,7 +6,8 @@ import { Board, onClick, say, showStatus } from './view.ts';
 const ROUND_MS = 100;
 const HINT = 'Pick free seats and book them. Click one of yours to give it back.';
 
-const stm = createReplica({ cluster: 'box-office', onError: (error) => say(String(error)) });
+// Without `fresh`, a tab that lags could refuse a seat that has just been given back.
+const stm = createReplica({ cluster: 'box-office', fresh: true, onError: (error) => say(String(error)) });
 stm.onStatus(showStatus);
 addEventListener('error', ({ error }) => say(String(error)));
 addEventListener('unhandledrejection', ({ reason }) => say(String(reason)));
@@ -18,10 +19,7 @@ const buyer = Number(sessionStorage.getItem('buyer') ?? (await stm.atomic(() => 
 sessionStorage.setItem('buyer', String(buyer));
 
 const board = new Board(buyer, (seat) => stm.atomic(() => giveBack(hall, buyer, seat)));
-stm.watch(
-  () => ({ sold: new Map(hall.sold), tickets: new Map(hall.tickets) }),
-  (sales) => board.show(sales),
-);
+stm.store(() => ({ sold: hall.sold, tickets: hall.tickets })).subscribe((sales) => board.show(sales));
 
 onClick('book', async () => {
   const seats = board.takeChoice();

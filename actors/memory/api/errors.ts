@@ -1,6 +1,6 @@
 import { PaxosStmError } from '../../errors.ts';
 
-/** The body called `tx.rollback(reason)`. Nothing was written. */
+/** The body called `tx.rollback(reason)`, on a copy that may lag unless the call was `fresh`. Nothing was written. */
 export class RollbackError extends PaxosStmError {
   override name = 'RollbackError';
   readonly reason: unknown;

@@ -39,7 +39,10 @@ export abstract class Transaction<T = void> {
     return this.#running.retry();
   }
 
-  /** Discards all writes. `execute` rejects with a `RollbackError`. */
+  /**
+   * Discards all writes. `execute` rejects with a `RollbackError`. The body decides this on the replica's own
+   * copy, which may lag. Pass `fresh: true` when a wrong refusal matters.
+   */
   protected rollback(reason?: unknown): never {
     return this.#running.rollback(reason);
   }

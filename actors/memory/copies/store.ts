@@ -72,11 +72,13 @@ export class SnapshotStore<T> implements SharedStore<T> {
     };
   };
 
-  #refresh(attempt: Attempt, tx: TransactionContext): void {
+  /** Returns the snapshot, by which a watcher tells whether the change of some Date has mattered. */
+  #refresh(attempt: Attempt, tx: TransactionContext): unknown {
     const selected = attempt.checkSynchronous(this.#select(tx));
     attempt.checkNotEnded();
     const snapshot = takeSnapshot(selected, this.#latest?.snapshot);
     this.#latest = { snapshot, writeCount: this.#source.writeCount() };
+    return snapshot;
   }
 
   #tellAll(): void {

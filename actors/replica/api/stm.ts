@@ -1,7 +1,9 @@
 import './async-dispose.ts';
 import { NotRunningError } from '../../errors.ts';
-import type { Memory } from '../../memory/memory.ts';
+import type { SharedStore } from '../../memory/copies/store.ts';
 import { running } from '../../memory/transactions/attempt.ts';
+import type { AtomicOptions, RegistryOptions } from '../../memory/transactions/call.ts';
+import type { Body, Synchronous } from '../../memory/transactions/context.ts';
 import type { Ports } from '../../ports.ts';
 import { Replica } from '../replica.ts';
 import { type ReplicaSettings, tuningOf } from '../settings.ts';
@@ -126,35 +128,43 @@ export class Stm {
 
   /**
    * Runs `body` as one transaction, again after each conflict, and resolves with its result once it is
-   * committed and applied here. Inside another body, it joins that transaction.
+   * committed and applied here. Inside another body, it joins that transaction. A body that commits no
+   * writes, because it only reads, throws or rolls back, sees a copy that may lag, unless the call is `fresh`.
    */
-  readonly atomic: Memory['atomic'] = (body, options) =>
+  readonly atomic = <T>(body: Body<T>, options?: AtomicOptions): Promise<T> =>
     this.#call(() => this.#replica.memory.atomic(body, options), options);
 
   /** Gets the value under `label`, or stores what `create` returns, once across the cluster. */
-  readonly shared: Memory['shared'] = (label, create, options) =>
+  readonly shared = <T>(label: string, create: () => Synchronous<T>, options?: RegistryOptions): Promise<T> =>
     this.#call(() => this.#replica.memory.shared(label, create, options), options);
 
   /** Stores `value` under a label that must be free, and resolves with the shared object. */
-  readonly addToRegistry: Memory['addToRegistry'] = (label, value, options) =>
+  readonly addToRegistry = <T>(label: string, value: T, options?: RegistryOptions): Promise<T> =>
     this.#call(() => this.#replica.memory.addToRegistry(label, value, options), options);
 
   /** Resolves with the shared object under `label`, or `undefined`. Needs a majority. */
-  readonly getFromRegistry: Memory['getFromRegistry'] = (label, options) =>
+  readonly getFromRegistry = <T = unknown>(
+    label: string,
+    options?: RegistryOptions,
+  ): Promise<T | undefined> =>
     this.#call(() => this.#replica.memory.getFromRegistry(label, options), options);
 
   /** Frees `label`, and resolves with what it held, or `undefined`. */
-  readonly removeFromRegistry: Memory['removeFromRegistry'] = (label, options) =>
+  readonly removeFromRegistry = <T = unknown>(
+    label: string,
+    options?: RegistryOptions,
+  ): Promise<T | undefined> =>
     this.#call(() => this.#replica.memory.removeFromRegistry(label, options), options);
 
   /** Calls `listener` now, and after commits that change what `select` read. Returns an unsubscribe. */
-  readonly watch: Memory['watch'] = (select, listener) => this.#replica.memory.watch(select, listener);
+  readonly watch = <T>(select: Body<T>, listener: (value: T) => unknown): (() => void) =>
+    this.#replica.memory.watch(select, listener);
 
   /** `{ subscribe, get }` over a snapshot of what `select` returns, for Svelte or `useSyncExternalStore`. */
-  readonly store: Memory['store'] = (select) => this.#replica.memory.store(select);
+  readonly store = <T>(select: Body<T>): SharedStore<T> => this.#replica.memory.store(select);
 
   /** Commits `body` once in the cluster's life. Every other call with that `name` resolves with `undefined`. */
-  readonly migrate: Memory['migrate'] = (name, body, options) =>
+  readonly migrate = <T>(name: string, body: Body<T>, options?: RegistryOptions): Promise<T | undefined> =>
     this.#call(() => this.#replica.memory.migrate(name, body, options), options);
 
   /** Equal on replicas that hold equal shared state. Its cost is linear in that state. */

@@ -1,5 +1,5 @@
 import { inspect } from 'node:util';
-import { copyOf, InvalidArgumentError, snapshotOf } from 'paxos-stm';
+import { copyOf, InvalidArgumentError, ObjectWrapper, snapshotOf } from 'paxos-stm';
 import { get } from 'svelte/store';
 import { describe, expect, test } from 'vitest';
 import { LEAST_LAYERED_SIZE } from '../../../../actors/memory/copies/layered-map.ts';
@@ -39,6 +39,25 @@ test('only the objects on the way to a change are new', async () => {
   expect(after.b).toBe(before.b);
   expect(after.a.history).toBe(before.a.history);
   expect(snapshotOf(here.a)).toBe(after.a);
+});
+
+test('it follows changes inside bytes, Dates and wrappers', async () => {
+  const cluster = new Cluster(1);
+  const [state] = await cluster.share({
+    bytes: Uint8Array.of(0),
+    at: new Date(0),
+    box: new ObjectWrapper({ n: 0 }),
+  });
+  const snapshots = [snapshotOf(state)];
+  for (const n of [1, 2]) {
+    await cluster.atomic(() => void [state.bytes.fill(n), state.at.setTime(n), state.box.get().n++]);
+    snapshots.push(snapshotOf(state));
+  }
+  expect(snapshots.map(({ bytes, at, box }) => [bytes[0], at.getTime(), box.get().n])).toEqual([
+    [0, 0, 0],
+    [1, 1, 1],
+    [2, 2, 2],
+  ]);
 });
 
 test('in a body it shows the writes so far, is a read of everything, and can be stored', async () => {
@@ -151,6 +170,15 @@ describe('a store', () => {
     ]);
     expect(second).toEqual([...first, { isBig: true, list: [1] }]);
     expect(current()).toBe(second[2]);
+  });
+
+  test('follows a held Date that the selector only copies', async () => {
+    const cluster = new Cluster(1);
+    const [date] = await cluster.share(new Date(0));
+    const seen = [];
+    cluster.memories[0].store(() => new Date(date).getTime()).subscribe((time) => seen.push(time));
+    await cluster.atomic(() => date.setTime(5));
+    expect(seen).toEqual([0, 5]);
   });
 
   test('without subscribers is current, and gives the same object until something changes', async () => {
