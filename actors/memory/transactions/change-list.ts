@@ -87,14 +87,13 @@ export class ChangeList {
     this.leastBytes += leastBytesOf(value) - leastBytesOf(previous);
   }
 
-  addSet(change: RecordedChange, field: Field): void {
-    const index = this.all.push(change) - 1;
+  addSet(change: RecordedChange & SetChange, field: Field): void {
     this.#lastSetOf ??= new Map();
-    const fieldsBefore = this.#lastSetOf.size;
-    this.#lastSetOf.set(smallKeyOf(field), index);
+    const hint = this.#lastSetOf.get(smallKeyOf(field));
     // A field is listed once among the reads and once among the writes.
-    if (this.#lastSetOf.size > fieldsBefore) this.leastBytes += 2 * FIELD_BYTES;
-    else this.#mayShrink = true;
+    if (hint === undefined) this.leastBytes += 2 * FIELD_BYTES;
+    else this.#mayShrink ||= setsSameField(this.all[hint], change);
+    this.#lastSetOf.set(smallKeyOf(field), this.all.push(change) - 1);
     this.#count(change);
   }
 
@@ -165,6 +164,9 @@ export class ChangeList {
     this.grossBytes += bytes;
   }
 }
+
+const setsSameField = (earlier: RecordedChange | undefined, { id, key }: SetChange): boolean =>
+  earlier?.op === SET && earlier.id === id && (earlier.key === key || Object.is(earlier.key, key));
 
 const leastBytesOfAll = (changes: readonly RecordedChange[]): number =>
   changes.reduce((sum, change) => sum + leastBytesOfChange(change), 0);

@@ -73,7 +73,9 @@ export class SizeMeter {
     const heldBefore = this.#heldBytes;
     changes.reduceToNet();
     const lasting = changes.storesInEffect(stores);
-    this.#recount(lasting, MAX_TENTATIVE_BYTES + REVIEW_GAP_BYTES);
+    // Counting again is slow. It is needed only if objects were dropped, or to be sure before a refusal.
+    if (lasting.length < stores.length || this.#tentativeBytes > MAX_TENTATIVE_BYTES)
+      this.#recount(lasting, MAX_TENTATIVE_BYTES + REVIEW_GAP_BYTES);
     this.#replacedBytes += Math.max(0, heldBefore - this.#heldBytes);
     if (!changes.isNested) {
       this.#outerCreations = new Set(lasting.map(({ cell }) => cell)).size;
