@@ -15,6 +15,7 @@ export type { Scheduler } from './simulation/scheduler.ts';
 export type { FaultName } from './simulation/soak/faults.ts';
 export type { LastingFaultName } from './simulation/soak/lasting-faults.ts';
 export { type FaultRecord, Nemesis, type NemesisOptions } from './simulation/soak/nemesis.ts';
+export type { Operator } from './simulation/soak/operator.ts';
 export type { Coverage, Tally } from './test-generation/coverage.ts';
 export { type GeneratedTests, generateTests } from './test-generation/generate.ts';
 export { type MachineRun, startMachine } from './test-generation/machine-run.ts';

@@ -14,6 +14,7 @@ const OPAQUE = [
   'ReplicaEvent',
   'BootOverrides',
   'Invariants',
+  'Operator',
   'SimulatedDisk',
   'SimulatedNetwork',
   'SimulatedProcess',
