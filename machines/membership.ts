@@ -99,7 +99,7 @@ export function isWellFormedChange(batch: BatchId): boolean {
   }
 }
 
-const commandFor = ({ epoch }: Membership, change: Change): BatchId =>
+export const commandFor = ({ epoch }: Membership, change: Change): BatchId =>
   `${PREFIX}${epoch}!${JSON.stringify(change)}`;
 
 /** The joiner takes the place and the id of the voter at its address, if there is one. */

@@ -35,13 +35,18 @@ function partOf(voter: Voter, history: readonly ClusterState[]): StagedStep[] {
   return [...trails.values()].reduce((best, trail) => (trail.length < best.length ? trail : best));
 }
 
+interface Cluster {
+  voters: readonly Voter[];
+  founders: number;
+}
+
 interface Run {
   steps: (Step & { actions: RecordedAction[] })[];
   violation: string | undefined;
 }
 
 /** Plays the steps one by one from the start, leaving out those that cannot happen. */
-function play(voters: readonly Voter[], steps: readonly Step[]): Run {
+function play({ voters, founders }: Cluster, steps: readonly Step[]): Run {
   const states = new Map(voters.map((voter) => [voter, voter.start()]));
   const done = new Set<RecordedAction>();
   const played: Run['steps'] = [];
@@ -53,13 +58,13 @@ function play(voters: readonly Voter[], steps: readonly Step[]): Run {
     for (const action of result.actions) done.add(action);
     played.push({ voter, move, actions: result.actions });
   }
-  return { steps: played, violation: violationIn([...done], voters.length) };
+  return { steps: played, violation: violationIn([...done], founders) };
 }
 
-function shortened(voters: readonly Voter[], run: Run): Run {
+function shortened(cluster: Cluster, run: Run): Run {
   for (const at of run.steps.keys()) {
-    const shorter = play(voters, run.steps.toSpliced(at, 1));
-    if (shorter.violation) return shortened(voters, shorter);
+    const shorter = play(cluster, run.steps.toSpliced(at, 1));
+    if (shorter.violation) return shortened(cluster, shorter);
   }
   return run;
 }
@@ -90,12 +95,13 @@ function describeAction(action: RecordedAction): string[] {
 }
 
 /** Turns a history of cluster states into one run from which no step can be dropped, a line per message. */
-export function counterexampleOf(history: readonly ClusterState[]): string {
+export function counterexampleOf(history: readonly ClusterState[], founders: number): string {
   const voters = history[0]?.places.map(({ views }) => views.voter) ?? [];
   const staged = voters
     .flatMap((voter) => partOf(voter, history))
     .sort((a, b) => a.stage - b.stage || Number(a.isVisible) - Number(b.isVisible));
-  const { steps, violation } = shortened(voters, play(voters, staged));
+  const cluster = { voters, founders };
+  const { steps, violation } = shortened(cluster, play(cluster, staged));
   return [
     ...steps.flatMap(({ voter, move, actions }) => [
       `voter ${voter.id} ${describeMove(move)}`,

@@ -1,6 +1,6 @@
 import { machines as productionMachines } from '../../machines/catalogue.ts';
 import { PaxosStmError } from '../errors.ts';
-import { type Bounds, describeBounds } from './bounds.ts';
+import { type Bounds, describeBounds, foundersOf } from './bounds.ts';
 import type { ClusterState } from './cluster-state.ts';
 import { counterexampleOf } from './counterexample.ts';
 import type { ConsensusMachines } from './host.ts';
@@ -13,7 +13,7 @@ const MAX_STATES = 5_000_000;
 
 interface Exploration {
   clusterStates: number;
-  /** By voter, the states that its three machines and its disk were found in. */
+  /** By voter, the states that its machines and its disk were found in. */
   voterStates: Set<VoterState>[];
   /** Everything that was done in any run. */
   actions: Set<RecordedAction>;
@@ -99,13 +99,15 @@ export function explore(bounds: Bounds, machines: ConsensusMachines = production
   const isSafe = (state: ClusterState): boolean => {
     const done = historyOf(state).flatMap((step) => step.actions);
     for (const action of done) actions.add(action);
-    return violationIn(done, bounds.voters.length) === undefined;
+    return violationIn(done, foundersOf(bounds)) === undefined;
   };
   const unsafe = frontier.search(withFreeMoves(start), isSafe);
   return {
     clusterStates: frontier.states.size,
     voterStates: start.places.map(({ views }) => views.reached),
     actions,
-    counterexample: unsafe && `Bounds: ${describeBounds(bounds)}\n${counterexampleOf(historyOf(unsafe))}`,
+    counterexample:
+      unsafe &&
+      `Bounds: ${describeBounds(bounds)}\n${counterexampleOf(historyOf(unsafe), foundersOf(bounds))}`,
   };
 }

@@ -1,10 +1,16 @@
 import type { Message } from '../../machines/messages.ts';
 import type { Campaign } from '../../machines/proposer/campaign.ts';
-import type { BatchId, ReplicaId, Slot, Value, Vote } from '../../machines/vocabulary.ts';
+import type { BatchId, Epoch, ReplicaId, Slot, Value, Vote } from '../../machines/vocabulary.ts';
+
+export interface Submission {
+  batch: BatchId;
+  /** If it is a command: `voters` are to follow those of `epoch`. */
+  change?: { epoch: Epoch; voters: ReplicaId[] };
+}
 
 export type ActionContent =
   | { type: 'message'; from: ReplicaId; to: ReplicaId; message: Message }
-  | { type: 'submission'; by: ReplicaId; batch: BatchId }
+  | ({ type: 'submission'; by: ReplicaId } & Submission)
   | { type: 'vote'; by: ReplicaId; vote: Vote }
   /** Some learner delivered this, so any other may now fetch it. */
   | { type: 'decision'; slot: Slot; value: Value }

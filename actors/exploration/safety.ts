@@ -1,18 +1,10 @@
 import { isSameValue, type Value, type Vote } from '../../machines/vocabulary.ts';
+import { isVoid, settledBy } from './epochs.ts';
 import type { RecordedAction } from './recorded-actions.ts';
 
 const show = (value: Value): string => `[${value.join(' ')}]`;
 
-const isSameVote = (a: Vote, b: Vote): boolean =>
-  a.ballot === b.ballot && a.slot === b.slot && isSameValue(a.value, b.value);
-
 const areRivals = (a: Vote, b: Vote): boolean => a.slot === b.slot && !isSameValue(a.value, b.value);
-
-/** Chosen in the sense of Paxos: a majority has stored a vote for it under one ballot, known or not. */
-function chosenIn(actions: readonly RecordedAction[], voters: number): Vote[] {
-  const votes = actions.filter((action) => action.type === 'vote').map(({ vote }) => vote);
-  return votes.filter((vote) => 2 * votes.filter((other) => isSameVote(other, vote)).length > voters);
-}
 
 function disagreement(proposals: Vote[], chosen: Vote[]): string | undefined {
   for (const proposal of proposals) {
@@ -55,11 +47,13 @@ function invention(actions: readonly RecordedAction[], chosen: Vote[]): string |
 }
 
 /** Says how agreement or validity is broken, given everything that has been done so far, each action once. */
-export function violationIn(actions: readonly RecordedAction[], voters: number): string | undefined {
-  const chosen = chosenIn(actions, voters);
+export function violationIn(actions: readonly RecordedAction[], founders: number): string | undefined {
+  const settled = settledBy(actions, founders);
+  const { chosen } = settled;
   const proposals: Vote[] = [];
   for (const action of actions)
-    if (action.type === 'message' && action.message.type === 'accept') proposals.push(action.message);
+    if (action.type === 'message' && action.message.type === 'accept' && !isVoid(action.message, settled))
+      proposals.push(action.message);
   let violation = disagreement(proposals, chosen) ?? invention(actions, chosen);
   for (const action of actions) violation ??= falseClaim(action, proposals, chosen);
   return violation;

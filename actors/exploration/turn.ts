@@ -1,13 +1,15 @@
 import type { AcceptorContext } from '../../machines/acceptor.ts';
+import type { CertifierContext } from '../../machines/certifier/certifier.ts';
 import type { AcceptorEntry, Effect, EffectOf, ReplicaEvent, Trust } from '../../machines/events.ts';
 import type { LearnerContext } from '../../machines/learner.ts';
+import { idsOf, type Membership, memberWithId } from '../../machines/membership.ts';
 import type { Message } from '../../machines/messages.ts';
 import type { Campaign } from '../../machines/proposer/campaign.ts';
 import type { ProposerContext } from '../../machines/proposer/rules.ts';
-import type { BatchId, Value, Vote } from '../../machines/vocabulary.ts';
+import { type Epoch, floorOf, type Value, type Vote } from '../../machines/vocabulary.ts';
 import type { Host } from './host.ts';
 import type { MachineState } from './machine-graph.ts';
-import { type ActionContent, questionsClosedBy } from './recorded-actions.ts';
+import { type ActionContent, questionsClosedBy, type Submission } from './recorded-actions.ts';
 
 /** These keep a leader in office, unseat it or ask for slots. Here all that can happen without them. */
 const UNNEEDED_MESSAGES: ReadonlySet<Message['type']> = new Set(['support', 'reject', 'fetch', 'progress']);
@@ -22,6 +24,9 @@ export interface VoterParts {
   proposer: MachineState<ProposerContext>;
   acceptor: MachineState<AcceptorContext>;
   learner: MachineState<LearnerContext>;
+  certifier: MachineState<CertifierContext>;
+  /** The epoch in which it became a voter. `null` while it has not. */
+  since: Epoch | null;
   /** `null` when nothing will ever read it. Writes are then stored at once. */
   disk: Disk | null;
   unstored: AcceptorEntry[];
@@ -50,10 +55,10 @@ export class Turn {
   readonly #campaign: Campaign;
   readonly #queue: ReplicaEvent[] = [];
 
-  constructor(host: Host, { proposer, acceptor, learner, disk, unstored }: VoterParts) {
+  constructor(host: Host, { proposer, acceptor, learner, certifier, since, disk, unstored }: VoterParts) {
     this.#host = host;
     this.#campaign = proposer.context.campaign;
-    this.parts = { proposer, acceptor, learner, disk, unstored };
+    this.parts = { proposer, acceptor, learner, certifier, since, disk, unstored };
   }
 
   dispatch(event: ReplicaEvent): void {
@@ -61,9 +66,9 @@ export class Turn {
     this.#settle();
   }
 
-  submit(batch: BatchId): void {
+  submit({ batch, change }: Submission): void {
     const { id } = this.#host;
-    this.actions.push({ type: 'submission', by: id, batch });
+    this.actions.push({ type: 'submission', by: id, batch, change });
     this.dispatch({ type: 'forward', from: id, batch, size: 1, relayed: false });
     this.dispatch({ type: 'flush' });
   }
@@ -101,9 +106,32 @@ export class Turn {
       Object.assign(parts, { proposer: proposer.to, acceptor: acceptor.to, learner: learner.to });
       for (const { effects } of [proposer, acceptor, learner])
         for (const effect of effects) this.#perform(effect);
+      if (event.type === 'decided') this.#certify(event);
+      if (event.type === 'votersChanged') this.#adopt(event.membership);
     }
     this.#queue.length = 0;
     if (!parts.disk && parts.unstored.length > 0) this.finishWrites();
+  }
+
+  #certify(decision: ReplicaEvent): void {
+    const { to, effects } = this.#host.certifier.step(this.parts.certifier, decision);
+    this.parts.certifier = to;
+    for (const effect of effects) this.#perform(effect);
+  }
+
+  /** Stands in for the recovery machine, which passes a change on and lets a joiner vote. */
+  #adopt(membership: Membership): void {
+    const { parts } = this;
+    const { id } = this.#host;
+    const { epoch, endSlots } = membership;
+    const listedSince = memberWithId(membership, id)?.since;
+    const isRemoved = parts.since !== null && epoch >= parts.since && listedSince !== parts.since;
+    this.#queue.push({ type: 'reconfigured', id, epoch, voters: idsOf(membership), endSlots, isRemoved });
+    if (parts.since !== null || listedSince === undefined) return;
+    const trust = { ballot: floorOf(listedSince), through: 0 };
+    parts.since = listedSince;
+    parts.disk &&= { ...parts.disk, trust };
+    this.#queue.push({ type: 'welcomed', trust, votes: [], isStored: true });
   }
 
   #perform(effect: Effect): void {

@@ -1,8 +1,10 @@
 import type { ReplicaEvent } from '../../machines/events.ts';
-import type { ReplicaId } from '../../machines/vocabulary.ts';
-import type { Bounds, VoterBounds } from './bounds.ts';
+import { commandFor, foundingMembership, idsOf, memberWithId } from '../../machines/membership.ts';
+import { holds } from '../../machines/proposer/slot-window.ts';
+import type { Epoch, ReplicaId } from '../../machines/vocabulary.ts';
+import { type Bounds, foundersOf, type VoterBounds } from './bounds.ts';
 import { type ConsensusMachines, type Host, hostOf } from './host.ts';
-import type { ActionTable, RecordedAction } from './recorded-actions.ts';
+import type { ActionTable, RecordedAction, Submission } from './recorded-actions.ts';
 import { type Disk, Turn, type VoterParts } from './turn.ts';
 
 /** What can happen to a voter: an action reaches it, or something of its own. */
@@ -24,7 +26,7 @@ interface MoveResult {
 
 const EMPTY_DISK: Disk = { trust: { ballot: 0, through: 0 }, votes: [], log: [] };
 
-/** The production proposer, acceptor and learner of one voter, with a disk and without a clock. */
+/** The production proposer, acceptor, learner and certifier of one voter, with a disk and without a clock. */
 export class Voter {
   readonly id: ReplicaId;
   readonly ownMoves: Move[];
@@ -50,10 +52,12 @@ export class Voter {
     ];
   }
 
-  /** As a founder, just able to vote. */
+  /** As a founder, just able to vote, or as a joiner with an empty log. */
   start(): VoterState {
-    const turn = this.#boot(this.#lives[0], this.#own.restart?.memory === 'kept' ? EMPTY_DISK : null);
-    turn.dispatch({ type: 'welcomed', trust: EMPTY_DISK.trust, votes: [], isStored: true });
+    const isFounder = this.id < foundersOf(this.#bounds);
+    const disk = this.#own.restart?.memory === 'kept' ? EMPTY_DISK : null;
+    const turn = this.#boot(this.#lives[0], isFounder ? 0 : null, disk);
+    if (isFounder) turn.dispatch({ type: 'welcomed', trust: EMPTY_DISK.trust, votes: [], isStored: true });
     return this.#resultOf(turn).state;
   }
 
@@ -71,6 +75,8 @@ export class Voter {
   #take(state: VoterState, move: Move): Turn | null {
     const isWriting = state.unstored.length > 0;
     if (isWriting !== (move.type === 'stored')) return null;
+    // Nothing is addressed to a joiner's id before it has one.
+    if (state.since === null && move.type !== 'decision') return null;
     const turn = new Turn(this.#host, state);
     const { life, window, campaign } = state.proposer.context;
     switch (move.type) {
@@ -90,11 +96,22 @@ export class Voter {
         return turn;
       case 'submit':
         if (!state.proposer.snapshot.matches('leading') || window.nextSlot > this.#bounds.slots) return null;
-        turn.submit(`${life}@0#${window.nextSlot}`);
+        turn.submit(this.#changeFor(state) ?? { batch: `${life}@0#${window.nextSlot}` });
         return turn;
       default:
         return null;
     }
+  }
+
+  /** The change that the bounds give this leader, unless it is in force or under way. */
+  #changeFor({ proposer, certifier }: VoterState): Submission | undefined {
+    const ids = this.#host.boundsOf(proposer.context).changesTo;
+    const present = certifier.context.membership ?? foundingMembership(proposer.context.voters.map(String));
+    if (!ids || ids.join() === idsOf(present).join()) return undefined;
+    const { epoch, nextId } = present;
+    const voters = ids.map((id) => memberWithId(present, id) ?? { id, address: `${id}`, since: epoch + 1 });
+    const batch = commandFor(present, { voters, nextId });
+    return holds(proposer.context.window, batch) ? undefined : { batch, change: { epoch, voters: ids } };
   }
 
   /** Stands in for the catch-up server, and for the recovery machine's handling of a welcome. */
@@ -113,10 +130,10 @@ export class Voter {
     };
   }
 
-  #restart({ proposer, disk }: VoterState, keptSlots: number): Turn | null {
+  #restart({ proposer, since, disk }: VoterState, keptSlots: number): Turn | null {
     const life = this.#lives[1];
-    if (proposer.context.life === life || keptSlots > (disk?.log.length ?? 0)) return null;
-    const turn = this.#boot(life, null);
+    if (since === null || proposer.context.life === life || keptSlots > (disk?.log.length ?? 0)) return null;
+    const turn = this.#boot(life, since, null);
     if (disk) {
       turn.dispatch({
         type: 'entries',
@@ -133,22 +150,25 @@ export class Voter {
     return turn;
   }
 
-  #boot(life: string, disk: Disk | null): Turn {
-    const { proposer, acceptor, learner } = this.#host;
-    const { voters, slots } = this.#bounds;
+  #boot(life: string, since: Epoch | null, disk: Disk | null): Turn {
+    const { proposer, acceptor, learner, certifier } = this.#host;
+    const { slots } = this.#bounds;
     const tuning = { windowSize: slots, batchBytes: 1, patienceTicks: 2 };
     return new Turn(this.#host, {
-      proposer: proposer.start({ id: this.id, voters: voters.length, life, ...tuning }),
+      proposer: proposer.start({ id: this.id, voters: foundersOf(this.#bounds), life, ...tuning }),
       acceptor: acceptor.start({ life }),
       learner: learner.start({ subscribes: false }),
+      certifier: certifier.start({}),
+      since,
       disk,
       unstored: [],
     });
   }
 
   #resultOf({ parts, actions }: Turn): MoveResult {
-    const { proposer, acceptor, learner, disk, unstored } = parts;
-    const key = `${proposer.id} ${acceptor.id} ${learner.id} ${disk ? JSON.stringify([disk, unstored]) : ''}`;
+    const { proposer, acceptor, learner, certifier, since, disk, unstored } = parts;
+    const machines = `${proposer.id} ${acceptor.id} ${learner.id} ${certifier.id}`;
+    const key = `${machines} ${since} ${disk ? JSON.stringify([disk, unstored]) : ''}`;
     const state = this.#states.get(key) ?? { ...parts, id: this.#states.size, results: new Map() };
     this.#states.set(key, state);
     return { state, actions: [...new Set(actions.map((action) => this.#actions.intern(action)))] };

@@ -158,6 +158,18 @@ describe('its shortcuts lose no state of any voter', () => {
     expect(outline(explore(bounds).voterStates)).toEqual(outline(searchNaively(bounds)));
   });
 
+  test('against a naive search, while the voters change', () => {
+    const bounds = {
+      slots: 2,
+      founders: 1,
+      voters: [
+        { campaigns: 1, changesTo: [0, 1] },
+        { campaigns: 1, epoch: 1 },
+      ],
+    };
+    expect(outline(explore(bounds).voterStates)).toEqual(outline(searchNaively(bounds)));
+  });
+
   test('against a search that delivers late messages', () => {
     const bounds = { slots: 1, voters: [{ campaigns: 1, asks: 1 }, { campaigns: 0 }, { campaigns: 1 }] };
     const [quick, thorough] = [false, true].map((deliversLateMessages) =>

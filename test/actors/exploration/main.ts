@@ -5,7 +5,7 @@ import { LARGE, QUICK } from './bounds.ts';
 const row = (...cells) =>
   console.log(cells.map((cell, at) => (at < 3 ? String(cell).padStart(14) : cell)).join('  '));
 
-console.log('Three voters. Messages are delayed, reordered, duplicated and lost in every possible way.\n');
+console.log('Messages are delayed, reordered, duplicated and lost in every possible way.\n');
 row('cluster states', 'voter states', 'seconds', 'bounds');
 for (const bounds of [...Object.values(QUICK), ...LARGE]) {
   const startMs = performance.now();
