@@ -196,6 +196,7 @@ export const changeScenarios: RecoveryScenario[] = [
         membershipOf(1, [0, { ...member(1), address: 'z' }, 2]),
         membershipOf(1, [0, { ...member(1), since: 1, token: 'lost' }, 2]),
       ].map((directory) => introduction(0, { ...ours, members: ['a'], directory })),
+      introduction(2, { directory: membershipOf(2, [0, 2]) }),
       ...completions(facts),
     ],
   },

@@ -21,7 +21,7 @@ export const MUTANTS = [
       'stale-change-obeyed',
       'A change that names an epoch that has ended takes effect too.',
       'machines/membership.ts',
-      ['isChange(batch) && batch.startsWith(', 'isChange(batch) || batch.startsWith('],
+      [' && batch.startsWith(`', ' || batch.startsWith(`'],
     ),
     mutant(
       'welcome-outlives-its-epoch',
