@@ -2,7 +2,7 @@ import type { Field } from '../../machines/certifier/write-history.ts';
 import { ABSENT } from './contents/content.ts';
 import { type DecodedTransaction, SET, SPLICE } from './format/batch.ts';
 import { Cell } from './heap/cell.ts';
-import { fieldOf, SHAPE } from './heap/fields.ts';
+import { ANY_ELEMENT, fieldOf, SHAPE } from './heap/fields.ts';
 import type { Heap } from './heap/heap.ts';
 import { stepTo } from './heap/refusals.ts';
 import { MARKED, prototypeOf } from './heap/types.ts';
@@ -76,6 +76,7 @@ export function describeTransaction(heap: Heap, transaction: DecodedTransaction)
     }
     const label = labelOf(cell);
     names.set(id, label).set(fieldOf(id, SHAPE), `${label} (shape)`);
+    names.set(fieldOf(id, ANY_ELEMENT), `${label} (any element)`);
     for (const key of keys) names.set(fieldOf(id, key), label + stepTo(key, cell.type.kind));
   }
   const name = (field: Field): FieldDescription => ({

@@ -10,7 +10,7 @@ import {
 import { CLEAR, leastBytesOfChange, SET, SPLICE } from '../format/batch.ts';
 import { adopt, existingCellOf, isObject, isPlainPrimitive } from '../heap/adoption.ts';
 import { Cell } from '../heap/cell.ts';
-import { ANY_DATE, fieldOf, SHAPE } from '../heap/fields.ts';
+import { ANY_DATE, ANY_ELEMENT, fieldOf, SHAPE } from '../heap/fields.ts';
 import { nameOf, problemWith, SYMBOL_KEY_PROBLEM, stepTo } from '../heap/refusals.ts';
 import { MAX_TRANSACTION_BYTES, transactionTooLarge } from '../limits.ts';
 import { type Attempt, running } from '../transactions/attempt.ts';
@@ -75,6 +75,7 @@ export function write<Key>(cell: Cell<Content & Settable<Key>>, key: Key, value:
     const changesShape = (previous === ABSENT) !== (value === ABSENT) || cell.type.kind === 'binary';
     if (changesShape) attempt.writes.push(fieldOf(cell.id, SHAPE));
     if (cell.type.kind === 'date') attempt.writes.push(ANY_DATE);
+    if (cell.type.kind === 'array') attempt.writes.push(fieldOf(cell.id, ANY_ELEMENT));
     attempt.changes.addSet(change, field);
   }
   attempt.checkSize();
@@ -137,6 +138,7 @@ export function splice(
   const touched = Math.max(count, items.length);
   const movesTheRest = count !== items.length && start + count < content.size;
   attempt.read(cell, SHAPE);
+  if (movesTheRest) attempt.read(cell, ANY_ELEMENT);
   // Every write to a typed array changes its shape, so that read stands for the elements.
   if (cell.type.kind !== 'binary') {
     for (let index = start; index < start + count; index++) attempt.read(cell, index);

@@ -7,6 +7,12 @@ import { isReference } from '../format/values.ts';
  */
 export const SHAPE = Symbol('shape');
 
+/**
+ * Every write to an element of an array writes this key too, and a change that moves elements reads it. After a
+ * move, the indexes that a body reads are no longer those under which others wrote the same elements.
+ */
+export const ANY_ELEMENT = Symbol('any element');
+
 const TWO_TO_32 = 2 ** 32;
 const SCANNED_FIELDS = 24;
 
@@ -21,6 +27,7 @@ export function fieldOf(id: number, key: unknown): Field {
   if (typeof key === 'string') return fieldOfText(id, 1, key);
   if (key === SHAPE) return fingerprint(id, 2, 0);
   if (typeof key === 'number' && (key | 0) === key) return fingerprint(id, 3, key);
+  if (key === ANY_ELEMENT) return fingerprint(id, 2, 1);
   if (isReference(key)) return fingerprint(id, (key.id / TWO_TO_32) | (1 << 30), key.id | 0);
   return fieldOfText(id, 4, typeof key === 'bigint' ? `${key.toString(16)}n` : String(key));
 }

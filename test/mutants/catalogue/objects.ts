@@ -35,6 +35,10 @@ const MISSED_CONFLICTS = [
     'movesTheRest || touched > LISTED_INDEXES',
     'touched > LISTED_INDEXES',
   ]),
+  mutant('moved-element-unread', 'A read after a shift misses a write to that element.', ACCESS, [
+    'if (movesTheRest) attempt.read(cell, ANY_ELEMENT);',
+    '',
+  ]),
   mutant('clear-unseen', 'Clearing a collection conflicts only with a read of its size.', ACCESS, [
     'attempt?.writes.push(cell.id);',
     'attempt?.writes.push(fieldOf(cell.id, SHAPE));',
