@@ -92,6 +92,8 @@ export const MESSAGE_SCHEMAS = [
     hasOlderClients: v.optional(v.boolean()),
     /** The epoch in which the sender became a voter, unless it is a founder. */
     since: v.optional(count),
+    /** From format 2. Numbers the sender's checks of who is up before a removal. */
+    check: v.optional(count),
   }),
   message('introduction', {
     life: name,
@@ -109,6 +111,8 @@ export const MESSAGE_SCHEMAS = [
     witnessed: v.optional(voteMark),
     /** The newest voters that the sender has heard of, unless they are the founders. */
     directory: v.optional(membershipSchema),
+    /** As in the greeting. */
+    check: v.optional(count),
   }),
   message('rejoin', { life: name }),
   message('welcome', { life: name, ballot: count, through: count }),

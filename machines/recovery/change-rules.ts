@@ -13,7 +13,7 @@ import {
 } from '../membership.ts';
 import { including } from '../proposer/campaign.ts';
 import { type BatchId, epochOf, floorOf, isVoter, type ReplicaId } from '../vocabulary.ts';
-import { clusterOnOffer, type RecoveryContext, recoveryRules, withDirectory } from './rules.ts';
+import { clusterOnOffer, helloOf, type RecoveryContext, recoveryRules, withDirectory } from './rules.ts';
 import { appliedVoters, hasDropped, holdsMajority, newestVoters, reconfigurationOf } from './voters.ts';
 
 // How a replica joins, moves, removes a voter, and leaves. See "Changing the voters" in docs/protocol.md.
@@ -88,8 +88,10 @@ export const changeRules = recoveryRules.extend({
     removalIsDone: ({ context }) =>
       !!context.removal && !memberWithId(appliedVoters(context), context.removal.id),
     logDropsItself: ({ context }) => hasDropped(context.membership, context),
+    // The answer to an earlier greeting may come from a voter that has died since.
     senderIsFitToVote: ({ context, event }) => {
-      const { life, lostMemory, cluster } = eventOf(event, 'introduction');
+      const { life, check, lostMemory, cluster } = eventOf(event, 'introduction');
+      if (check !== context.removal?.check) return false;
       return life === context.life && !lostMemory && cluster?.id === context.own.cluster?.id;
     },
     oldAndNewMajoritiesAreUp: ({ context }) => {
@@ -150,12 +152,20 @@ export const changeRules = recoveryRules.extend({
     leave: recoveryRules.emit({ type: 'leave' }),
 
     beginRemoval: recoveryRules.assign({
-      removal: ({ event }) => ({ id: eventOf(event, 'removalWanted').id, confirmed: [], ticks: 0 }),
+      removal: ({ context, event }) => ({
+        id: eventOf(event, 'removalWanted').id,
+        check: context.removal?.check ?? 0,
+        confirmed: [],
+        ticks: 0,
+      }),
     }),
     restartConfirmation: recoveryRules.assign({
       removal: ({ context: { id, own, removal } }) =>
-        removal && { ...removal, confirmed: own.lostMemory ? [] : [id], ticks: 0 },
+        removal && { ...removal, check: removal.check + 1, confirmed: own.lostMemory ? [] : [id], ticks: 0 },
     }),
+    askWhoIsUp: recoveryRules.emit(({ context }) =>
+      send('others', { ...helloOf(context), check: context.removal?.check }),
+    ),
     noteConfirmation: recoveryRules.assign({
       removal: ({ context: { removal }, event }) =>
         removal && {

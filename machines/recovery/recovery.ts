@@ -219,7 +219,7 @@ export const recovery = changeRules.createMachine({
         idle: { on: { removalWanted: { target: 'confirming', actions: 'beginRemoval' } } },
         // A removal that leaves too few voters up could not be taken back, so it asks who is up first.
         confirming: {
-          entry: ['restartConfirmation', 'greetAll'],
+          entry: ['restartConfirmation', 'askWhoIsUp'],
           always: [
             // Otherwise two voters that remove each other would both be removed.
             { guard: or(['removalIsDone', 'logDropsItself']), target: 'idle' },
@@ -228,7 +228,7 @@ export const recovery = changeRules.createMachine({
           ],
           on: {
             introduction: { guard: 'senderIsFitToVote', actions: 'noteConfirmation' },
-            tick: { actions: ['ageRemoval', 'greetAll'] },
+            tick: { actions: ['ageRemoval', 'askWhoIsUp'] },
             removalAbandoned: 'idle',
           },
         },

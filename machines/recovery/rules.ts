@@ -69,8 +69,8 @@ export interface RecoveryContext extends Place {
   dissenters: Dissenter[];
   waitedTicks: number;
   enrollingTicks: number;
-  /** The latest removal asked of it, and the voters that have answered since. */
-  removal: { id: ReplicaId; confirmed: ReplicaId[]; ticks: number } | null;
+  /** The latest removal asked of it, and the voters that have answered its latest check of who is up. */
+  removal: { id: ReplicaId; check: number; confirmed: ReplicaId[]; ticks: number } | null;
   isCheckpointDue: boolean;
   transfers: number;
   transfer: { name: string; from: ReplicaId; index: number; waitedTicks: number } | null;
@@ -147,7 +147,7 @@ function fatalDifference(
 
 const refusal = (reason: string): Effect => ({ type: 'refuse', reason });
 
-const helloOf = ({ life, since, own: { token, cluster, accepts }, upgrade }: RecoveryContext) =>
+export const helloOf = ({ life, since, own: { token, cluster, accepts }, upgrade }: RecoveryContext) =>
   ({
     type: 'hello',
     life,
@@ -309,13 +309,13 @@ export const recoveryRules = setup({
     greetBack: emit(({ context, event }) => send(eventOf(event, 'hello').from, helloOf(context))),
     introduceSelf: enqueueActions(({ context, event, enqueue }) => {
       const { own, firstTokens, directory } = context;
-      const { from, life, token, witnessed, since = 0 } = eventOf(event, 'hello');
+      const { from, life, token, witnessed, check, since = 0 } = eventOf(event, 'hello');
       const hasJoinedSince = since > newestVoters(context).epoch;
       const metEarlierLife = !hasJoinedSince && (firstTokens[from] ?? token) !== token;
       enqueue.assign({
         firstTokens: firstTokens.map((first, id) => (id === from ? (first ?? token) : first)),
       });
-      const aboutGreeter = { life, metEarlierLife, ...(witnessed && { witnessed }) };
+      const aboutGreeter = { life, metEarlierLife, ...(witnessed && { witnessed }), ...(check && { check }) };
       enqueue.emit(
         send(from, {
           type: 'introduction',

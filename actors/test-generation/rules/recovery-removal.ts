@@ -17,6 +17,8 @@ export interface RemovalFacts extends VoterFacts {
   patienceTicks: number;
   lostMemory: boolean;
   isOnline: boolean;
+  /** How many checks of who is up it has begun. */
+  checks: number;
   /** The voter that it has been asked to remove, and who has shown since then that it is up with its memory. */
   removal: { id: number; up: Record<number, true>; ticks: number; isCleared: boolean } | null;
 }
@@ -38,15 +40,18 @@ function checkBegunBy({ removal }: RemovalFacts, event: ReplicaEvent): number | 
 export function recordRemoval(facts: RemovalFacts, event: ReplicaEvent): void {
   if (mayLeave(facts, event)) facts.isOnline = false;
   const id = checkBegunBy(facts, event);
-  if (id !== undefined)
+  if (id !== undefined) {
+    facts.checks++;
     facts.removal = { id, up: facts.lostMemory ? {} : { [facts.id]: true }, ticks: 0, isCleared: false };
+  }
   if (event.type === 'removalAbandoned') facts.removal = null;
   const { removal } = facts;
   if (!removal || removal.isCleared) return;
 
   if (event.type === 'tick') removal.ticks++;
   if (event.type === 'introduction' && event.life === facts.life && !event.lostMemory) {
-    if (event.cluster?.id === facts.cluster?.id) removal.up[event.from] = true;
+    if (event.cluster?.id === facts.cluster?.id && event.check === facts.checks)
+      removal.up[event.from] = true;
   }
   const { voters } = inLog(facts);
   const remaining = voters.filter((voter) => voter.id !== removal.id);
@@ -64,7 +69,7 @@ export const removalRules = [
     ({ event, before }) =>
       checkBegunBy(before, event) !== undefined ||
       (event.type === 'tick' && before.removal?.isCleared === false),
-    ({ effects }) => sent(effects, 'hello').length > 0,
+    ({ effects, after }) => sent(effects, 'hello').some(({ check }) => check === after.checks),
   ),
   mustPropose<RemovalFacts>(
     'proposes a removal, at once and at every tick, while majorities of the present and the remaining voters have answered',

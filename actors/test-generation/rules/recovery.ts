@@ -21,7 +21,7 @@ import { formatRules, holdoutsIn, NO_FORMAT_FACTS, servesOlderClients } from './
 import { removalRules } from './recovery-removal.ts';
 import { leavesOut, newest, tellConfiguration } from './recovery-voters.ts';
 
-function hello(to: Recipient, facts: RecoveryFacts): Effect[] {
+function hello(to: Recipient, facts: RecoveryFacts, check?: number): Effect[] {
   const { life, token, cluster, accepts, since } = facts;
   const hasOlderClients = servesOlderClients(facts);
   return [
@@ -33,6 +33,7 @@ function hello(to: Recipient, facts: RecoveryFacts): Effect[] {
       accepts,
       hasOlderClients,
       ...(since > 0 && { since }),
+      ...(check && { check }),
     }),
   ];
 }
@@ -88,7 +89,11 @@ const greeting = [
     (effect, { before, after }) =>
       after.isOnline &&
       effect.type === 'send' &&
-      isAmong(effect, [...hello(effect.to, before), ...hello(effect.to, after)]),
+      isAmong(effect, [
+        ...hello(effect.to, before),
+        ...hello(effect.to, after),
+        ...hello(effect.to, after, after.checks),
+      ]),
   ),
   must('answers a greeting with the truth about itself and the greeter', 'hello', ({ event, before }) => {
     const { token, members, failureModel, bootstrap, seed, cluster, lostMemory, firstTokens, accepts } =
@@ -103,6 +108,7 @@ const greeting = [
       holdouts: holdoutsIn(before),
       ...(before.directory && { directory: before.directory }),
       ...(event.witnessed && { witnessed: event.witnessed }),
+      ...(event.check && { check: event.check }),
     };
     return (
       before.isOnline && [send(event.from, { type: 'introduction', life: event.life, ...about, ...news })]
@@ -268,6 +274,7 @@ export const recoveryRules: Rulebook<RecoveryInput, RecoveryFacts> = {
     directory: null,
     enrolment: null,
     obstacle: null,
+    checks: 0,
     removal: null,
     dissenters: {},
     unchecked: null,

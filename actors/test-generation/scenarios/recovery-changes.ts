@@ -119,9 +119,10 @@ const removing: RecoveryScenario[] = [
       ...when(
         facts.removal,
         { type: 'removalAbandoned' },
-        ...[introduction(0, ours), introduction(2, ours), tick],
-        ...[{ lostMemory: true }, { life: 'earlier' }, { cluster: null }].map((flaw) =>
-          introduction(0, { ...ours, ...flaw }),
+        ...[0, 2].map((from) => introduction(from, { ...ours, check: facts.checks })),
+        tick,
+        ...[{ lostMemory: true }, { life: 'earlier' }, { cluster: null }, { check: facts.checks - 1 }].map(
+          (flaw) => introduction(0, { ...ours, check: facts.checks, ...flaw }),
         ),
         ...changes(facts, membershipOf(1, [0, 1]), membershipOf(1, [0, 2]), membershipOf(1, [0, 1, 2, 3])),
       ),
@@ -134,7 +135,7 @@ const removing: RecoveryScenario[] = [
     depth: 4,
     offers: (facts) => [
       ...[0, 1].flatMap((id) => when(!facts.removal, { type: 'removalWanted', id })),
-      ...[introduction(0, ours), tick],
+      ...[introduction(0, { ...ours, check: facts.checks }), hello(0, 't0', { check: 7 }), tick],
       ...changes(facts, membershipOf(2, [1])),
     ],
   },

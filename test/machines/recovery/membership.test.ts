@@ -178,6 +178,18 @@ describe('removing', () => {
     expect(idsAt(cluster, 0)).toEqual([0, 1]);
   });
 
+  test('is refused even if the dead voter has an answer to an earlier greeting under way', async () => {
+    const cluster = await clusterWithLog();
+    const late = [];
+    cluster.network.filter = (flight) =>
+      flight.from !== 2 || flight.to !== 0 || !flight.carries('introduction') || !late.push(flight);
+    await cluster.until(() => late.length > 0);
+    cluster.crash(2);
+    cluster.network.launch(late[0], 50);
+    await expect(remove(cluster, 0, 1)).rejects.toMatchObject({ code: 'CHANGE_REFUSED' });
+    expect(idsAt(cluster, 0)).toEqual([0, 1, 2]);
+  });
+
   test.each([2, 3])('an isolated leader of %i cannot shrink the cluster', async (voters) => {
     const cluster = await clusterWithLog({ voters });
     const [leader, other] = byRole(cluster);

@@ -35,10 +35,6 @@ const MISSED_CONFLICTS = [
     'movesTheRest || touched > LISTED_INDEXES',
     'touched > LISTED_INDEXES',
   ]),
-  mutant('moved-element-unread', 'A read after a shift misses a write to that element.', ACCESS, [
-    'if (movesTheRest) attempt.read(cell, ANY_ELEMENT);',
-    '',
-  ]),
   mutant('clear-unseen', 'Clearing a collection conflicts only with a read of its size.', ACCESS, [
     'attempt?.writes.push(cell.id);',
     'attempt?.writes.push(fieldOf(cell.id, SHAPE));',
@@ -136,8 +132,16 @@ const STORED_ORIGINALS = caughtBy('test/actors/memory/transactions/stored-origin
   ),
 ]);
 
+const MOVED_ELEMENTS = caughtBy('test/actors/memory/transactions/conflicts.test.ts', [
+  mutant('moved-element-unread', 'A read after a shift misses a write to that element.', ACCESS, [
+    'if (movesTheRest) attempt.read(cell, ANY_ELEMENT);',
+    '',
+  ]),
+]);
+
 export const MUTANTS = [
   ...caughtBy('simulation', [...MISSED_CONFLICTS, ...WRONG_EFFECTS]),
+  ...MOVED_ELEMENTS,
   ...NET_EFFECTS,
   ...STORED_ORIGINALS,
 ];

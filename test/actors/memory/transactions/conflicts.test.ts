@@ -37,8 +37,16 @@ test.each([
   ['elements move', (it) => it.list.shift(), (it) => it.list[1]],
   ['an element is cut off', (it) => Object.assign(it.list, { length: 1 }), (it) => it.list[2]],
   ['the element that was shifted changes', (it) => it.list[0]++, (it) => it.list.shift()],
-  ['an element changes that a second shift takes', (it) => it.list[1]++, (it) => [it.list.shift(), it.list.shift()]],
-  ['an element changes that is read after it has moved', (it) => it.list[1]++, (it) => it.list.unshift(0) && it.list[2]],
+  [
+    'an element changes that a second shift takes',
+    (it) => it.list[1]++,
+    (it) => [it.list.shift(), it.list.shift()],
+  ],
+  [
+    'an element changes that is read after it has moved',
+    (it) => it.list[1]++,
+    (it) => it.list.unshift(0) && it.list[2],
+  ],
   ['a hole appears', (it) => delete it.list[1], (it) => Object.keys(it.list)],
 ])('the later body runs again when %s', async (_case, first, second) => {
   await cluster.atomic(() => here.list.push(1, 2, 3));
