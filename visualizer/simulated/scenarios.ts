@@ -122,7 +122,7 @@ const leaderCrash: Scenario = {
 };
 
 const duel: Scenario = {
-  title: 'Duelling proposers',
+  title: 'Duel',
   options: { voters: 5 },
   warmUps: 3,
   beats: ({ leader, a, b }) => [
@@ -194,7 +194,7 @@ const lostMajority: Scenario = {
 };
 
 const recovery: Scenario = {
-  title: 'Checkpoint recovery',
+  title: 'Recovery',
   options: { retainedLogBytes: 1 },
   warmUps: 3,
   beats: ({ leader, a, b }) => {

@@ -26,7 +26,9 @@ export class Inbox {
 
   receive(sender: Sender, bytes: Uint8Array): void {
     const from = sender.id;
-    if (isVoter(from) && from === this.#engine.id) return;
+    // Only voters serve non-voters. A joiner could take its answer to one for a message to itself, without end.
+    const { id } = this.#engine;
+    if (from === id || (!isVoter(from) && !isVoter(id))) return;
     const decoded = this.#decode(from, bytes);
     if (!decoded) return;
     const packet = this.#heartbeats.withoutStale(from, decoded);

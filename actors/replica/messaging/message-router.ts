@@ -89,7 +89,10 @@ export class MessageRouter {
     if (message.type === 'accepted') this.#own.witnessed.note(id, [message.ballot, message.slot]);
     if (to === id || to === 'voters') this.#system.dispatch({ from: id, ...message });
     // A removed voter goes on hearing from a lone one until it has left.
-    const isAlone = voters.length === 1 && voters[0] === id && (epoch === 0 || this.#own.peers.hearsNobody);
+    const seemsAlone =
+      voters.length === 1 && voters[0] === id && (epoch === 0 || this.#own.peers.hearsNobody);
+    // A damaged log may end before the others joined.
+    const isAlone = seemsAlone && !this.#system.snapshotOf('recovery').context.own.lostMemory;
     if (to === 'clients') {
       for (const client of this.server.clients) this.#packets.add(client, message);
     } else if (typeof to === 'number' ? to !== id : !isAlone) {

@@ -7,6 +7,8 @@ import { drop, type Fault, type Injury, mayCrash, powerOff, type Scene } from '.
 /** Each further voter makes a run dearer, and brings nothing new. */
 const MAX_IN_SERVICE = 5;
 const MAX_MACHINES = 10;
+/** Time for a joiner to catch up, and for an election after a timeout or two. */
+const LONGEST_STALL_MS = 1800;
 
 const irreversible = (description: string): Injury => ({ description, end: () => undefined });
 
@@ -41,19 +43,30 @@ function askToRemove(scene: Scene, id: ReplicaId): Injury {
   return { description: `ask ${victim} to remove voter ${id}`, end: () => isPatient || giveUp() };
 }
 
-/** Lets voters store the next change, but loses their answers, and the heartbeats of the leader that proposed it. */
+function wipeAndRestart({ cluster, fleet, victim }: Scene): void {
+  cluster.wipe(victim);
+  fleet.noteStopped(victim);
+  fleet.restart(victim);
+}
+
+/**
+ * Lets voters store the next change, but loses their answers, and the heartbeats of the leader that proposed it,
+ * until some voter is welcomed back.
+ */
 function stallNextChange({ cluster }: Scene, onProposal: () => void): () => void {
   let change: Vote | undefined;
-  return drop(cluster, ({ messages }) =>
+  const stop = drop(cluster, ({ messages }) =>
     messages.some((message) => {
       if (!change && message.type === 'accept' && message.value.some(isChange)) {
         change = message;
         onProposal();
       }
+      if (change && message.type === 'welcome') stop();
       if (message.type === 'commit') return message.ballot === change?.ballot;
       return (message.type === 'accepted' || message.type === 'leaderVoted') && message.slot === change?.slot;
     }),
   );
+  return stop;
 }
 
 /** Changes that the victim is asked for, or that do not concern it. Any number of them may overlap. */
@@ -108,19 +121,19 @@ export const HOST_CHANGE_FAULTS = {
   /** The next leader finds the change, and welcomes the victim into an epoch that is over. */
   wipeDuringChange(scene) {
     const { cluster, fleet, losses, victim } = scene;
-    if (idOfCaller(scene) === undefined) return undefined;
+    // A joiner that is wiped does not ask for a welcome, but joins anew.
+    if (cluster.isJoiner(victim) || idOfCaller(scene) === undefined) return undefined;
     const change = hasRoom(scene) ? letJoin(scene) : askToRemove(scene, drawVoter(scene));
     let cancelWipe: (() => void) | undefined;
     const stopStalling = stallNextChange(scene, () => {
       cancelWipe = cluster.scheduler.after(0, () => {
-        if (fleet.isOut(victim) || !cluster.isUp(victim) || !losses.claim(victim)) return;
-        cluster.wipe(victim);
-        fleet.noteStopped(victim);
-        fleet.restart(victim);
+        if (!fleet.isOut(victim) && cluster.isUp(victim) && losses.claim(victim)) wipeAndRestart(scene);
+        else stopStalling();
       });
     });
     return {
       description: `${change.description}; stall the next change, and wipe ${victim} then if a majority is left`,
+      durationMs: LONGEST_STALL_MS,
       end: () => {
         cancelWipe?.();
         stopStalling();

@@ -69,16 +69,17 @@ export class Fleet {
 
   /** Starts a machine again after a fault, unless it has been dismissed meanwhile. */
   restart(machine: ReplicaId): void {
-    const cluster = this.#cluster;
     if (this.#dismissed.has(machine)) return;
-    if (isVoter(machine) && cluster.failureModel !== 'FullStableStorage') this.#losses.note(machine);
+    this.#noteRestart(machine);
     if (this.#shouldJoin(machine)) this.#join(machine);
-    else cluster.boot(machine);
+    else this.#cluster.boot(machine);
   }
 
   /** Starts a machine again at an address that none has had. */
   move(machine: ReplicaId): void {
-    if (!this.#dismissed.has(machine)) this.#join(machine, `elsewhere-${++this.#addresses}`);
+    if (this.#dismissed.has(machine)) return;
+    this.#noteRestart(machine);
+    this.#join(machine, `elsewhere-${++this.#addresses}`);
   }
 
   dismiss(machine: ReplicaId): void {
@@ -122,6 +123,11 @@ export class Fleet {
 
   switchOffUnused(): void {
     for (const machine of this.#cluster.ids) if (this.isOut(machine)) this.#cluster.crash(machine);
+  }
+
+  /** The fault has counted the loss already, unless the machine was recalled meanwhile. */
+  #noteRestart(machine: ReplicaId): void {
+    if (isVoter(machine) && this.#cluster.failureModel !== 'FullStableStorage') this.#losses.note(machine);
   }
 
   #join(machine: ReplicaId, address = this.#cluster.addressOf(machine)): void {

@@ -21,6 +21,8 @@ export interface Scene {
 /** A fault under way. `end` undoes it. */
 export interface Injury {
   description: string;
+  /** By default a random time. */
+  durationMs?: number;
   end(): void;
 }
 

@@ -182,7 +182,7 @@ export class Nemesis {
     const isBusy = occupies !== undefined && [...this.#injuries.values()].includes(occupies);
     const [fleet, operator] = [this.#fleet, this.operator];
     if (isBusy || !cluster.isUp(victim) || fleet.isRetired(victim)) return;
-    const injury = FAULTS[name]({
+    const injury: Injury | undefined = FAULTS[name]({
       cluster,
       random: this.#random,
       losses: this.#losses,
@@ -194,7 +194,7 @@ export class Nemesis {
     if (name === 'stop' || (name in HOST_FAULTS && !cluster.isUp(victim))) fleet.noteStopped(victim);
     if (CHANGE_FAULT_NAMES.includes(name) && this.#random.chance(0.7))
       this.#changeCue = this.#random.pick(CHANGE_CUES);
-    const durationMs = this.#random.between(0, this.#random.pick([20, 400, 800, 1400]));
+    const durationMs = injury.durationMs ?? this.#random.between(0, this.#random.pick([20, 400, 800, 1400]));
     this.log.push({ name, description: injury.description, atMs: cluster.scheduler.nowMs, durationMs });
     this.#injuries.set(injury, occupies);
     cluster.scheduler.after(durationMs, () => this.#end(injury));

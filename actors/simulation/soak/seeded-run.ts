@@ -169,6 +169,8 @@ class Script {
     for (const name of setup.lastingFaults) {
       // Late packets and slow writes of the earlier faults must not count against the healthy majority.
       await this.#sleep(2 * setup.cluster.suspectMs);
+      // Nor must a slow last slot, for which a leader allows the next one more time.
+      await this.#commitOnAll(() => this.#clients.workload.plainAppend());
       await endurance.endure(name, () => this.#clients.act());
       await this.#waitUntilIdle();
     }

@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest';
+import { journalKey } from '../../../actors/replica/storage/records.ts';
 import { FAILURE_MODELS } from '../../../machines/vocabulary.ts';
 import {
   append,
@@ -96,6 +97,20 @@ describe('joining', () => {
       expect(idsAt(cluster, 1)).toEqual([0, 1]);
     },
   );
+
+  test('a joiner does not answer a non-voter that takes it for the voter that it was', async () => {
+    const cluster = await clusterWithLog({ nonVoters: 1 });
+    const late = [];
+    cluster.network.filter = (flight) =>
+      flight.from !== 100 || flight.to !== 2 || !flight.carries('progress') || !late.push(flight);
+    await cluster.until(() => late.length > 0);
+    cluster.wipe(2);
+    const { started } = cluster.replica(cluster.join(2));
+    await cluster.until(() => cluster.stm(2).status().clusterId !== null);
+    expect(cluster.stm(2).status().id).toBeNull();
+    cluster.network.launch(late[0], 0);
+    await cluster.settle(started);
+  });
 
   test('several at once all become voters, from snapshots, and survive a power cut', async () => {
     const cluster = await clusterWithLog({ voters: 1, retainedLogBytes: 1 });
@@ -230,6 +245,19 @@ describe('removing', () => {
     if (knew) cluster.isolate(2);
     await expect(cluster.settle(cluster.boot(2).started)).rejects.toMatchObject({ code: 'REMOVED' });
     expect([phaseAt(cluster, 2), cluster.stm(0).status().ballot]).toEqual(['removed', ballot]);
+  });
+
+  test('a removed voter whose damaged log ends where it was alone is refused all the same', async () => {
+    const cluster = await clusterWithLog({ voters: 1 });
+    await join(cluster);
+    cluster.network.filter = (flight) => flight.to !== 0 || !flight.carries('progress');
+    await remove(cluster, 1, 0);
+    cluster.crash(0);
+    cluster.network.filter = undefined;
+    await cluster.run(3000);
+    cluster.disk(0).flipBit(journalKey(1));
+    const { started } = cluster.replica(cluster.join(0));
+    await expect(cluster.settle(started, 3000)).rejects.toMatchObject({ code: 'REMOVED' });
   });
 
   test('a removed address joins anew, and replays its own removal', async () => {

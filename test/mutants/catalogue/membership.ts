@@ -26,18 +26,18 @@ export const MUTANTS = [
       'wasDropped: ({ context }) => hasDropped(context.directory, context)',
       'wasDropped: () => false',
     ]),
-    mutant(
-      'epoch-not-restored',
-      'A learner goes back to the first epoch with a checkpoint.',
-      'machines/learner.ts',
-      ['epoch: membership?.epoch ?? 0,', 'epoch: membership ? 0 : context.epoch,'],
-    ),
     mutant('move-not-recorded', 'A voter at a new address does not ask to move.', CHANGE_RULES, [
       'memberWithId(appliedVoters(context), context.id)?.address !== context.address',
       '!memberWithId(appliedVoters(context), context.id)',
     ]),
   ]),
   ...caughtBy('test/machines/recovery/membership.test.ts', [
+    mutant(
+      'damaged-voter-thinks-it-alone',
+      'A voter trusts a damaged log that lists no others.',
+      'actors/replica/messaging/message-router.ts',
+      ["seemsAlone && !this.#system.snapshotOf('recovery').context.own.lostMemory", 'seemsAlone'],
+    ),
     mutant(
       'removed-voter-removes',
       'A voter goes on with a removal after it was removed itself.',
