@@ -22,15 +22,23 @@ export const MUTANTS = [
     ]),
   ]),
   ...caughtBy('test/runtime-browser/storage.test.ts', [
-    mutant(
-      'second-starter-fails',
-      'In Firefox, only one of the tabs that make the first start at once starts.',
-      'runtime-browser/storage/seat-count.ts',
-      [
-        'if (stored === undefined) throw error;',
-        "if (Object(error).name !== 'ConstraintError') throw error;",
+    {
+      name: 'second-starter-fails',
+      bug: 'In Firefox, only one of the tabs that make the first start at once starts.',
+      // Either of the two places is enough to prevent it.
+      patches: [
+        {
+          file: 'runtime-browser/storage/seat-count.ts',
+          from: 'if (stored === undefined) throw error;',
+          to: "if (Object(error).name !== 'ConstraintError') throw error;",
+        },
+        {
+          file: 'runtime-browser/storage/database.ts',
+          from: 'reject(cause() ?? transaction.error ??',
+          to: 'reject(transaction.error ??',
+        },
       ],
-    ),
+    },
   ]),
   ...caughtBy('test/runtime-browser/tabs.test.ts', [
     mutant(
