@@ -298,7 +298,7 @@ function recordPause(facts: ProposerFacts, { missed = 0 }: EventOf<'tick'>): voi
   const { lostTicks, patienceTicks } = facts;
   const isPause = missed >= 2 && 4 * missed >= patienceTicks;
   const change = isPause ? Math.min(missed, patienceTicks) : -0.25;
-  facts.lostTicks = Math.max(0, Math.min(lostTicks + change, 3 * patienceTicks));
+  facts.lostTicks = Math.max(0, Math.min(lostTicks + change, 1.25 * patienceTicks));
 }
 
 function recordLeader(facts: ProposerFacts, event: ReplicaEvent): void {

@@ -151,6 +151,18 @@ describe('a leader whose process is blocked', () => {
     }
   });
 
+  test('gives way to followers of which one used to pause', async () => {
+    const cluster = await clusterWithLog();
+    const [leader, follower] = byRole(cluster);
+    const pauses = keepPausing(cluster, follower, 700, 50);
+    await cluster.run(10_000);
+    pauses.end();
+    await cluster.run(3000);
+    keepPausing(cluster, leader, 700, 50);
+    await cluster.run(BOUND_MS + 1000);
+    expect(cluster.leader()).toBeOneOf(cluster.ids.filter((id) => id !== leader));
+  });
+
   test('once, or now and then, keeps its office', async () => {
     const cluster = await clusterWithLog();
     const ballot = ballotOf(cluster);
