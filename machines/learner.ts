@@ -18,6 +18,7 @@ import {
   FIRST_NON_VOTER,
   isVoter,
   LOOKAHEAD_SLOTS,
+  ownerOf,
   type ReplicaId,
   type Slot,
   type Vote,
@@ -137,6 +138,7 @@ export const learner = setup({
     missingSlotsAreCompacted: ({ context, event }) => eventOf(event, 'compacted').through > context.decided,
     checkpointCameFromPeer: ({ event }) => eventOf(event, 'installed').from !== null,
     sourceIsGone: ({ context, event }) => eventOf(event, 'linkDown').peer === context.source?.peer,
+    leads: ({ context: { id, leaderBallot } }) => leaderBallot !== 0 && ownerOf(leaderBallot) === id,
     fetchTimedOut: ({ context }) => context.waitedTicks >= FETCH_TIMEOUT_TICKS,
   },
   actions: {
@@ -194,6 +196,9 @@ export const learner = setup({
     countSilence: assign({ silences: ({ context }) => afterTick(context.silences, context.patienceTicks) }),
     fetch: enqueueActions(({ context: { source, decided }, enqueue }) => {
       enqueue.assign({ fallback: null, waitedTicks: 0 });
+      if (source) enqueue.emit(send(source.peer, { type: 'fetch', first: decided + 1 }));
+    }),
+    fetchAgain: enqueueActions(({ context: { source, decided }, enqueue }) => {
       if (source) enqueue.emit(send(source.peer, { type: 'fetch', first: decided + 1 }));
     }),
     wait: assign({ waitedTicks: ({ context }) => context.waitedTicks + 1 }),
@@ -283,6 +288,8 @@ export const learner = setup({
             actions: ['countSilence', 'shareProgress', 'chooseFallback', 'fetch'],
           },
           { guard: 'fetchTimedOut', target: 'listening', actions: ['countSilence', 'shareProgress'] },
+          // Voters do not answer a proposal for a slot that they have decided, so all commits wait for this fetch.
+          { guard: 'leads', actions: ['wait', 'countSilence', 'shareProgress', 'fetchAgain'] },
           { actions: ['wait', 'countSilence', 'shareProgress'] },
         ],
       },

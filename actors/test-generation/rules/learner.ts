@@ -1,6 +1,6 @@
 import { type Effect, type EventOf, type ReplicaEvent, send, tell } from '../../../machines/events.ts';
 import type { LearnerInput } from '../../../machines/learner.ts';
-import { LOOKAHEAD_SLOTS, type Value } from '../../../machines/vocabulary.ts';
+import { LOOKAHEAD_SLOTS, ownerOf, type Value } from '../../../machines/vocabulary.ts';
 import { type Rulebook, ruleMakers } from '../rulebook.ts';
 import { changeIn, epochOf } from './changes.ts';
 import { isVoter } from './common.ts';
@@ -173,6 +173,17 @@ export const learnerRules: Rulebook<LearnerInput, LearnerFacts> = {
       const peer = peerToAsk(before, event, after.delivered);
       return peer !== null && [send(peer, { type: 'fetch', first: after.delivered + 1 })];
     }),
+    must(
+      'as the leader, repeats an open fetch at every tick',
+      'tick',
+      ({ before: { id, leader, openFetch, delivered } }) =>
+        leader !== 0 &&
+        ownerOf(leader) === id &&
+        !!openFetch &&
+        openFetch.ageTicks < FETCH_PATIENCE_TICKS && [
+          send(openFetch.peer, { type: 'fetch', first: delivered + 1 }),
+        ],
+    ),
     must(
       'asks for a checkpoint when the slots it is fetching are gone',
       'compacted',

@@ -128,6 +128,17 @@ export const learnerScenarios: Scenario<LearnerInput, LearnerFacts>[] = [
     ],
   },
   {
+    name: 'a leader lacks a slot that a follower has decided',
+    input: { subscribes: false, id: 0 },
+    opening: [{ type: 'leaderChanged', ballot: 100 }, progress(2, 1), tick],
+    depth: 7,
+    offers: ({ leader }) => [
+      tick,
+      entries(1, 1, 1),
+      ...when(leader !== 0, { type: 'leaderChanged', ballot: 0 }),
+    ],
+  },
+  {
     name: 'a non-voter becomes a voter, among voters that change',
     input: { subscribes: true, patienceTicks: 1 },
     depth: 5,

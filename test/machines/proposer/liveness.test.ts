@@ -75,6 +75,21 @@ describe('each voter of a healthy majority commits within the bound', { timeout:
       }
     }
   });
+
+  test('when the followers have decided a slot, and the leader misses their votes and some answers', async () => {
+    const cluster = await clusterWithLog();
+    const leader = cluster.leader();
+    const lose = (types) => {
+      cluster.network.filter = ({ to, messages }) =>
+        to !== leader || !messages.some((message) => types.includes(message.type));
+    };
+    lose(['accepted', 'entries']);
+    const appended = append(cluster, leader, 1);
+    await cluster.run(350);
+    lose([]);
+    await cluster.settle(appended, 150);
+    await expectLogEverywhere(cluster, [1]);
+  });
 });
 
 describe('a voter that the leader does not hear', () => {

@@ -21,6 +21,18 @@ export const MUTANTS = [
   ]),
   ...caughtBy('test/machines/proposer/liveness.test.ts', [
     mutant(
+      'leader-fetches-once',
+      'A leader waits out a lost fetch like any other voter.',
+      'machines/learner.ts',
+      ["'shareProgress', 'fetchAgain']", "'shareProgress']"],
+    ),
+    mutant(
+      'pauses-long-remembered',
+      'A voter reports pauses long after its last.',
+      'machines/proposer/pauses.ts',
+      ['MAX_SCORE = PAUSE_WEIGHT + 1', 'MAX_SCORE = PAUSE_WEIGHT * 3'],
+    ),
+    mutant(
       'rival-voids-slow-promises',
       'A voter grants to a rival as soon as its slow promise is stored.',
       'machines/acceptor.ts',
