@@ -54,7 +54,7 @@ export interface ProposerContext extends Omit<ProposerInput, 'voters'> {
   isLeaderStuck: boolean;
   /** The last ballot whose leader is known to have resigned. */
   resignedBallot: Ballot;
-  /** It has resigned, and followed nobody since. */
+  /** It has resigned over pauses that it still remembers, and followed nobody since. */
   hasResigned: boolean;
   /** The voters that say they do not hear this one. */
   deafPeers: ReplicaId[];
@@ -220,9 +220,10 @@ export const proposerRules = setup({
       ticksLeft: ({ context, event }) =>
         Math.max(1, context.ticksLeft - 1 - (eventOf(event, 'tick').missed ?? 0)),
     }),
-    scorePauses: assign({
-      pauseScore: ({ context, event }) =>
-        pauseScoreAfter(context.pauseScore, eventOf(event, 'tick').missed ?? 0, context.patienceTicks),
+    scorePauses: assign(({ context, event }) => {
+      const missed = eventOf(event, 'tick').missed ?? 0;
+      const pauseScore = pauseScoreAfter(context.pauseScore, missed, context.patienceTicks);
+      return { pauseScore, hasResigned: context.hasResigned && pauseScore > 0 };
     }),
     noteDeaf: assign({
       deafPeers: ({ context, event }) => including(context.deafPeers, eventOf(event, 'progress').from),

@@ -168,7 +168,8 @@ class Script {
     const endurance = new Endurance(cluster, setup.cluster.suspectMs, nemesis.log);
     for (const name of setup.lastingFaults) {
       // Late packets and slow writes of the earlier faults must not count against the healthy majority.
-      await this.#sleep(2 * setup.cluster.suspectMs);
+      // Whether a leader resigns also depends on earlier pauses, which voters remember for five timeouts.
+      await this.#sleep((name === 'pausingVoter' ? 5 : 2) * setup.cluster.suspectMs);
       // Nor must a slow last slot, for which a leader allows the next one more time.
       await this.#commitOnAll(() => this.#clients.workload.plainAppend());
       await endurance.endure(name, () => this.#clients.act());

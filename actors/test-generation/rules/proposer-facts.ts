@@ -60,7 +60,7 @@ export interface ProposerFacts extends Omit<ProposerInput, 'voters'> {
   highestResigned: number;
   /** Its leader has said that it is stuck, or has begun to campaign. */
   isFreed: boolean;
-  /** It has resigned, and has had no other leader since. */
+  /** It has resigned, and since then has neither had another leader nor forgotten its pauses. */
   hasResigned: boolean;
   unheardBy: Record<number, true>;
   detourPeer: number | null;
@@ -299,6 +299,7 @@ function recordPause(facts: ProposerFacts, { missed = 0 }: EventOf<'tick'>): voi
   const isPause = missed >= 2 && 4 * missed >= patienceTicks;
   const change = isPause ? Math.min(missed, patienceTicks) : -0.25;
   facts.lostTicks = Math.max(0, Math.min(lostTicks + change, 1.25 * patienceTicks));
+  if (facts.lostTicks === 0) facts.hasResigned = false;
 }
 
 function recordLeader(facts: ProposerFacts, event: ReplicaEvent): void {

@@ -209,6 +209,20 @@ describe('a leader whose process is blocked', () => {
     for (const item of range(9)) await cluster.settle(append(cluster, ids[1], item), BOUND_MS);
     expect(ballotOf(cluster)).toBe(ballot);
   });
+
+  test('gives way, though nobody else could lead when it last paused', async () => {
+    const cuts = linksOf(5).filter((link) => !link.includes(0));
+    const { cluster, ids } = await damagedCluster({ voters: 5 }, { cuts, hung: [] });
+    const pauses = keepPausing(cluster, ids[0], 700, 100);
+    await cluster.run(15_000);
+    pauses.end();
+    cluster.network.mendAll();
+    await cluster.run(6000);
+    expect(cluster.leader()).toBe(ids[0]);
+    keepPausing(cluster, ids[0], 700, 100);
+    await cluster.run(BOUND_MS);
+    expect(cluster.leader()).toBeOneOf(ids.slice(1));
+  });
 });
 
 describe('disks that sync more slowly than suspectMs', { timeout: 120_000 }, () => {

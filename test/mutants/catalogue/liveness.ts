@@ -20,6 +20,10 @@ export const MUTANTS = [
     ),
   ]),
   ...caughtBy('test/machines/proposer/liveness.test.ts', [
+    mutant('resigns-only-once', 'A leader that once resigned in vain never resigns again.', RULES, [
+      'context.hasResigned && pauseScore > 0',
+      'context.hasResigned',
+    ]),
     mutant(
       'leader-fetches-once',
       'A leader waits out a lost fetch like any other voter.',
