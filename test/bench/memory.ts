@@ -93,6 +93,7 @@ const snapshot = () =>
 const endlessBodies = () =>
   withCluster({ program, heapMib: 768, voters: 1 }, async ({ replicas: [replica] }) => ({
     objectsCpuMs: await replica.call('runEndless', 'objects'),
+    pushesCpuMs: await replica.call('runEndless', 'pushes'),
     writesCpuMs: await replica.call('runEndless', 'writes'),
     bytesCpuMs: await replica.call('runEndless', 'bytes'),
   }));

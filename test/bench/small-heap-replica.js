@@ -36,6 +36,9 @@ const ENDLESS_BODIES = {
   objects() {
     for (let id = 0; ; id++) state.records.set(id, { id });
   },
+  pushes() {
+    for (let id = 0; ; id++) state.list.push({ id });
+  },
   writes() {
     for (let count = 0; count < 20_000_000; count++) state.count = count;
   },
@@ -59,7 +62,7 @@ const commands = {
     await commands.addRecords(records);
   },
   async attach() {
-    state = await stm.shared('state', () => ({ records: new Map(), document: null, count: 0 }));
+    state = await stm.shared('state', () => ({ records: new Map(), list: [], document: null, count: 0 }));
     await stm.atomic(() => {}, { fresh: true });
   },
   async addRecords(count) {
@@ -84,7 +87,8 @@ const commands = {
     }
     return active;
   },
-  deleteAll: () => stm.atomic(() => void Object.assign(state, { records: new Map(), document: null })),
+  deleteAll: () =>
+    stm.atomic(() => void Object.assign(state, { records: new Map(), list: [], document: null })),
   /** Returns the CPU time until the body was refused, in milliseconds. */
   async runEndless(name) {
     const before = process.cpuUsage();

@@ -116,7 +116,7 @@ export class ChangeList {
     const savedBytes = leastBytesOfAll(gross) - leastBytesOfAll(net);
     this.all = this.all.slice(0, from).concat(net);
     this.leastBytes -= savedBytes;
-    this.#mayHaveDroppedObjects = true;
+    this.#mayHaveDroppedObjects ||= countLocalObjects(net) < countLocalObjects(gross);
   }
 
   /** Leaves out the objects that no change refers to any more. Created, they would be garbage that nothing frees. */
@@ -125,11 +125,7 @@ export class ChangeList {
   ): Stores | Stores[number][] {
     if (!this.#mayHaveDroppedObjects || stores.length === 0) return stores;
     const referred = new Set<Cell>();
-    const note = (value: unknown): unknown => value instanceof Cell && !value.isShared && referred.add(value);
-    for (const change of this.all) {
-      if (change.op === SET) [change.key, change.value].forEach(note);
-      else if (change.op === SPLICE) change.values.forEach(note);
-    }
+    forEachLocalObject(this.all, (cell) => referred.add(cell));
     return stores.filter(({ cell }) => referred.has(cell));
   }
 
@@ -163,6 +159,21 @@ export class ChangeList {
     this.leastBytes += bytes;
     this.grossBytes += bytes;
   }
+}
+
+function forEachLocalObject(changes: readonly RecordedChange[], visit: (cell: Cell) => unknown): void {
+  const consider = (value: unknown): unknown => value instanceof Cell && !value.isShared && visit(value);
+  for (const change of changes) {
+    if (change.op === SET) [change.key, change.value].forEach(consider);
+    else if (change.op === SPLICE) change.values.forEach(consider);
+  }
+}
+
+/** An object counts once for each place that refers to it. */
+function countLocalObjects(changes: readonly RecordedChange[]): number {
+  let count = 0;
+  forEachLocalObject(changes, () => count++);
+  return count;
 }
 
 const setsSameField = (earlier: RecordedChange | undefined, { id, key }: SetChange): boolean =>

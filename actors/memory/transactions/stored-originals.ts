@@ -49,10 +49,13 @@ export class StoredOriginals {
 
 /** The keys and values of an object in turn. A getter does not run, and its value is `ABSENT`. */
 export function fieldsOf(original: object): unknown[] {
-  const pairs: unknown[] = [];
-  for (const key of Object.keys(original)) {
+  const keys = Object.keys(original);
+  // An array that grew by `push` would take three times the memory for a small object.
+  const pairs = new Array<unknown>(2 * keys.length);
+  for (const [index, key] of keys.entries()) {
     const property = Object.getOwnPropertyDescriptor(original, key);
-    pairs.push(key, property && 'value' in property ? property.value : ABSENT);
+    pairs[2 * index] = key;
+    pairs[2 * index + 1] = property && 'value' in property ? property.value : ABSENT;
   }
   return pairs;
 }
