@@ -19,9 +19,10 @@ const ALONE = ['test/runtime-browser/{tabs,restart}.test.ts'];
 const IN_FIREFOX = ['test/runtime-browser/{fence,storage,tabs,restart,upgrade}.test.ts'];
 
 /** What `npm run test:quick` runs: the machines, the objects and whole replicas, in simulated time. */
-const QUICK = ['test/{machines,actors/memory,actors/replica,guide,docs,mutants}/**/*.test.ts'];
+const QUICK = ['test/{machines,actors/memory,actors/replica,docs,mutants}/**/*.test.ts'];
 const TOO_SLOW_FOR_QUICK = [
   '**/{body-size,limits,inference,liveness,cut-patterns,checkpoints,rejoining,contention}.test.ts',
+  '**/recovery/membership.test.ts',
 ];
 
 type ProjectOptions = TestProjectInlineConfiguration['test'];
