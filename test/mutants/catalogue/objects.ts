@@ -51,10 +51,6 @@ const MISSED_CONFLICTS = [
     'return index < 0 ? ABSENT : read(cell, index);',
     'return index < 0 ? ABSENT : cell.content.get(index);',
   ]),
-  mutant('held-date-not-read', 'Copying a Date that was held from before the body is not a read.', ATTEMPT, [
-    'if (heap.hasDateHandles) this.reads.push(ANY_DATE);',
-    '',
-  ]),
   mutant('removed-elements-not-read', 'A pop or splice has not read what it returns.', ACCESS, [
     'for (let index = start; index < start + count; index++) attempt.read(cell, index);',
     '',
@@ -139,9 +135,17 @@ const MOVED_ELEMENTS = caughtBy('test/actors/memory/transactions/conflicts.test.
   ]),
 ]);
 
+const HELD_DATES = caughtBy('test/actors/memory/handles/date.test.ts', [
+  mutant('held-date-not-read', 'Copying a Date that was held from before the body is not a read.', ATTEMPT, [
+    'if (heap.hasDateHandles) this.reads.push(ANY_DATE);',
+    '',
+  ]),
+]);
+
 export const MUTANTS = [
   ...caughtBy('simulation', [...MISSED_CONFLICTS, ...WRONG_EFFECTS]),
   ...MOVED_ELEMENTS,
+  ...HELD_DATES,
   ...NET_EFFECTS,
   ...STORED_ORIGINALS,
 ];
