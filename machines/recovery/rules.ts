@@ -310,8 +310,10 @@ export const recoveryRules = setup({
     introduceSelf: enqueueActions(({ context, event, enqueue }) => {
       const { own, firstTokens, directory } = context;
       const { from, life, token, witnessed, check, since = 0 } = eventOf(event, 'hello');
-      const hasJoinedSince = since > newestVoters(context).epoch;
-      const metEarlierLife = !hasJoinedSince && (firstTokens[from] ?? token) !== token;
+      const newest = newestVoters(context);
+      // A joiner's token is known only while it is listed. Before and after, that of its id may be another's.
+      const isUnlistedJoiner = since > newest.epoch || (since > 0 && !memberWithId(newest, from));
+      const metEarlierLife = !isUnlistedJoiner && (firstTokens[from] ?? token) !== token;
       enqueue.assign({
         firstTokens: firstTokens.map((first, id) => (id === from ? (first ?? token) : first)),
       });

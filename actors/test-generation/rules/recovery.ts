@@ -99,8 +99,9 @@ const greeting = [
     const { token, members, failureModel, bootstrap, seed, cluster, lostMemory, firstTokens, accepts } =
       before;
     const first = firstTokens[event.from];
-    // A voter that joined in an epoch that it has not heard of is not the one that it knew by that id.
-    const isKnown = (event.since ?? 0) <= newest(before).epoch;
+    // A voter that joined, and is not listed yet or any more, may not be the one that it knew by that id.
+    const { epoch, voters } = newest(before);
+    const isKnown = !event.since || (event.since <= epoch && voters.some(({ id }) => id === event.from));
     const metEarlierLife = isKnown && typeof first === 'string' && first !== event.token;
     const about = { token, members, failureModel, bootstrap, seed, cluster, lostMemory, accepts };
     const news = {

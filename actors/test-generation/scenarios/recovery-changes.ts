@@ -224,6 +224,7 @@ export const changeScenarios: RecoveryScenario[] = [
         facts,
         membershipOf(1, [1, 2]),
         membershipOf(1, [{ ...member(0), since: 1, token: 'new' }, 1, 2]),
+        membershipOf(2, [1, 2]),
       ),
       ...[hello(0, 't0'), hello(0, 'new', { since: 1 })],
       { type: 'differs', id: 0, life: 'x', slot: 7 },

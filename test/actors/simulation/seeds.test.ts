@@ -60,6 +60,6 @@ test('a run fails when the healed cluster makes no progress', async () => {
   expect((await cluster.settle(finished)).failure).toMatch(/^No progress/);
 });
 
-test.each([5579, 6689])('seed %i, which once failed, passes', async (seed) => {
+test.each([5579, 6689, 33801])('seed %i, which once failed, passes', async (seed) => {
   expect(await runSeed(seed)).toSatisfy(({ failure }) => !failure);
 });
