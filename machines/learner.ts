@@ -194,11 +194,8 @@ export const learner = setup({
       return { silences: withHeard(context.silences, sign.type === 'linkUp' ? sign.peer : sign.from) };
     }),
     countSilence: assign({ silences: ({ context }) => afterTick(context.silences, context.patienceTicks) }),
+    beginWait: assign({ fallback: null, waitedTicks: 0 }),
     fetch: enqueueActions(({ context: { source, decided }, enqueue }) => {
-      enqueue.assign({ fallback: null, waitedTicks: 0 });
-      if (source) enqueue.emit(send(source.peer, { type: 'fetch', first: decided + 1 }));
-    }),
-    fetchAgain: enqueueActions(({ context: { source, decided }, enqueue }) => {
       if (source) enqueue.emit(send(source.peer, { type: 'fetch', first: decided + 1 }));
     }),
     wait: assign({ waitedTicks: ({ context }) => context.waitedTicks + 1 }),
@@ -274,7 +271,7 @@ export const learner = setup({
       },
     },
     fetching: {
-      entry: 'fetch',
+      entry: ['beginWait', 'fetch'],
       on: {
         compacted: { guard: 'missingSlotsAreCompacted', actions: 'askForCheckpoint' },
         linkDown: { guard: 'sourceIsGone', target: 'listening', actions: 'shareProgress' },
@@ -285,11 +282,11 @@ export const learner = setup({
         tick: [
           {
             guard: and(['fetchTimedOut', 'fallbackIsAhead']),
-            actions: ['countSilence', 'shareProgress', 'chooseFallback', 'fetch'],
+            actions: ['countSilence', 'shareProgress', 'chooseFallback', 'beginWait', 'fetch'],
           },
           { guard: 'fetchTimedOut', target: 'listening', actions: ['countSilence', 'shareProgress'] },
           // Voters do not answer a proposal for a slot that they have decided, so all commits wait for this fetch.
-          { guard: 'leads', actions: ['wait', 'countSilence', 'shareProgress', 'fetchAgain'] },
+          { guard: 'leads', actions: ['wait', 'countSilence', 'shareProgress', 'fetch'] },
           { actions: ['wait', 'countSilence', 'shareProgress'] },
         ],
       },

@@ -87,8 +87,7 @@ const commands = {
     }
     return active;
   },
-  deleteAll: () =>
-    stm.atomic(() => void Object.assign(state, { records: new Map(), list: [], document: null })),
+  deleteAll: () => stm.atomic(() => void Object.assign(state, { records: new Map(), document: null })),
   /** Returns the CPU time until the body was refused, in milliseconds. */
   async runEndless(name) {
     const before = process.cpuUsage();

@@ -170,7 +170,7 @@ class Script {
       // Late packets and slow writes of the earlier faults must not count against the healthy majority.
       // Whether a leader resigns also depends on earlier pauses, which voters remember for five timeouts.
       await this.#sleep((name === 'pausingVoter' ? 5 : 2) * setup.cluster.suspectMs);
-      // Nor must a slow last slot, for which a leader allows the next one more time.
+      // After a slow slot a leader allows the next one more time, so a quick one goes first.
       await this.#commitOnAll(() => this.#clients.workload.plainAppend());
       await endurance.endure(name, () => this.#clients.act());
       await this.#waitUntilIdle();

@@ -28,7 +28,7 @@ export const MUTANTS = [
       'leader-fetches-once',
       'A leader waits out a lost fetch like any other voter.',
       'machines/learner.ts',
-      ["'shareProgress', 'fetchAgain']", "'shareProgress']"],
+      ["'shareProgress', 'fetch']", "'shareProgress']"],
     ),
     mutant(
       'pauses-long-remembered',
